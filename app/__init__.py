@@ -1,0 +1,1 @@
+"""A columnar database and query layer for dark-matter halo catalogs."""

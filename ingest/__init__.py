@@ -1,0 +1,1 @@
+"""Readers, discovery, and the pipeline that measures halos and writes the database."""

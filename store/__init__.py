@@ -1,0 +1,1 @@
+"""The on-disk format: column records, the manifest, atomic writes and tree files."""
