@@ -1,0 +1,59 @@
+"""The filtering loop, which drops the edges of filaments and neighbours (appendix B)."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from halodb.compute.arrays import Floats, Ints, Mask
+from halodb.compute.shells.parameters import ShellParameters
+from halodb.compute.shells.smoothing import NO_EDGE
+
+SAMPLES_PER_WIDTH = 16
+
+
+def near_loop(found: Ints, parameters: ShellParameters) -> Mask:
+    """Which steepest points, given as bins `(planes, sight_lines)`, lie near their plane's loop."""
+    loop = np.einsum("pw,lw->pl", anchor_radii(found, parameters), _spline_weights(parameters))
+    distance = np.abs(parameters.bin_radii[found] - loop)
+    return np.asarray((found != NO_EDGE) & (distance < 0.5 * parameters.r_max / parameters.eta))
+
+
+def anchor_radii(found: Ints, parameters: ShellParameters) -> Floats:
+    """Equation B1, `(planes, wedges)`: start from each ring's mode, and refine it by halves."""
+    width, wedges = parameters.r_max / parameters.eta, 2**parameters.levels
+    radii, kernels = _kernel_table(parameters)
+    starts = np.ceil(np.arange(wedges) * parameters.sight_lines / wedges - 0.5).astype(np.int64)
+    spans = zip(starts, [*starts[1:], parameters.sight_lines], strict=True)
+    finest = np.stack([kernels[found[:, a:b].T].sum(axis=0) for a, b in spans], axis=1)
+    anchors = radii[finest.sum(axis=1, keepdims=True).argmax(axis=2)]
+    for level in range(1, parameters.levels + 1):
+        estimate = finest.reshape(len(found), 2**level, -1, len(radii)).sum(axis=2)
+        inside = estimate[..., 1:-1]
+        is_maximum = (inside > estimate[..., :-2]) & (inside >= estimate[..., 2:])
+        anchors = np.repeat(anchors, 2, axis=1)
+        distance = np.where(is_maximum, np.abs(radii[1:-1] - anchors[..., None]), np.inf)
+        nearest = radii[1:-1][distance.argmin(axis=2)]
+        anchors = np.where(distance.min(axis=2) < width, nearest, anchors)
+    return np.asarray(anchors, np.float64)
+
+
+@lru_cache(maxsize=4)
+def _kernel_table(parameters: ShellParameters) -> tuple[Floats, Floats]:
+    """The radii that sample equation B2, and its term for each bin. The row of `NO_EDGE` is 0."""
+    samples = max(64, round(SAMPLES_PER_WIDTH * parameters.eta))
+    radii = np.linspace(0, parameters.r_max, samples + 1)
+    kernels = np.zeros((parameters.bins + 1, len(radii)))
+    separation = (radii - parameters.bin_radii[:, None]) * (parameters.eta / parameters.r_max)
+    kernels[:NO_EDGE] = np.exp(-(separation**2))
+    return radii, kernels
+
+
+@lru_cache(maxsize=4)
+def _spline_weights(parameters: ShellParameters) -> Floats:
+    """Each anchor's share in the periodic cubic spline at each sight line."""
+    from scipy.interpolate import CubicSpline
+
+    wedges, lines = 2**parameters.levels, parameters.sight_lines
+    unit = np.eye(wedges)[np.arange(wedges + 1) % wedges]
+    spline = CubicSpline((np.arange(wedges + 1) + 0.5) / wedges, unit, bc_type="periodic")
+    return np.asarray(spline((np.arange(lines) + 0.5) / lines), np.float64)
