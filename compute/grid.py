@@ -6,6 +6,7 @@ pages of its own region and margin are ever loaded.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ class Particles(NamedTuple):
     position: Float32  # (n, 3), comoving Mpc/h, in [0, box)
     velocity: Float32  # (n, 3), peculiar km/s
     id: Ints
+
+    def rows(self, begin: int, end: int) -> "Particles":
+        return Particles(self.position[begin:end], self.velocity[begin:end], self.id[begin:end])
 
 
 class Grid(NamedTuple):
@@ -58,10 +62,15 @@ def build_grid(
         raise ValueError("positions and velocities must have the shape (n, 3)")
     if {len(particles.velocity), len(particles.id)} - {0, count}:
         raise ValueError("positions, velocities and IDs differ in length")
-    cells = cells or cells_for(count)
-    particles, plane_start = group_by_plane(particles, float(box), cells)
-    start = sort_planes(particles, plane_start, float(box), cells)
-    return Grid(*particles, start, cells, float(box))
+    spans = split_range(count, min(thread_count(), 1 + count // 100_000)) or [(0, 0)]
+    blocks = [particles.rows(begin, end) for begin, end in spans]
+    return index_blocks(blocks, float(box), cells or cells_for(count))
+
+
+def index_blocks(blocks: Sequence[Particles], box: float, cells: int) -> Grid:
+    """Index particles that were read in blocks, without joining the blocks first."""
+    particles, plane_start = group_by_plane(blocks, box, cells)
+    return Grid(*particles, sort_planes(particles, plane_start, box, cells), cells, box)
 
 
 def count_by_plane(position: Float32, box: float, cells: int) -> Ints:
@@ -72,22 +81,17 @@ def count_by_plane(position: Float32, box: float, cells: int) -> Ints:
     return counts
 
 
-def group_by_plane(particles: Particles, box: float, cells: int) -> tuple[Particles, Ints]:
+def group_by_plane(blocks: Sequence[Particles], box: float, cells: int) -> tuple[Particles, Ints]:
     """A copy ordered by x plane, and the first row of each plane followed by the total."""
-    count = len(particles.position)
-    spans = split_range(count, min(thread_count(), 1 + count // 100_000))
-    counts = np.array(
-        thread_map(lambda s: count_by_plane(particles.position[s[0] : s[1]], box, cells), spans),
-        np.int64,
-    ).reshape(-1, cells)
+    counts = np.array(thread_map(lambda block: count_by_plane(block.position, box, cells), blocks))
     plane_start = np.concatenate([[0], np.cumsum(counts.sum(axis=0))])
     cursors = plane_start[:-1] + np.cumsum(counts, axis=0) - counts
     out = Particles(
-        np.empty_like(particles.position),
-        np.empty_like(particles.velocity),
-        np.empty_like(particles.id),
+        np.empty((plane_start[-1], 3), np.float32),
+        np.empty((sum(len(block.velocity) for block in blocks), 3), np.float32),
+        np.empty(sum(len(block.id) for block in blocks), np.int64),
     )
-    thread_map(lambda i: _scatter(*spans[i], particles, box, cursors[i], out), range(len(spans)))
+    thread_map(lambda i: _scatter(blocks[i], box, cursors[i], out), range(len(blocks)))
     return out, plane_start
 
 
@@ -129,12 +133,10 @@ def _count(position: Float32, box: float, counts: Ints) -> bool:
 
 
 @kernel
-def _scatter(
-    begin: int, end: int, particles: Particles, box: float, cursor: Ints, out: Particles
-) -> None:
+def _scatter(particles: Particles, box: float, cursor: Ints, out: Particles) -> None:
     position, velocity, ids = particles
     out_position, out_velocity, out_ids = out
-    for i in range(begin, end):
+    for i in range(len(position)):
         plane = cell_of(position[i, 0], box, len(cursor))
         row = cursor[plane]
         cursor[plane] = row + 1
