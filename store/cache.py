@@ -1,0 +1,209 @@
+"""Finished pieces of work, each under a key that digests all that it depends on.
+
+An entry is a few files and a small JSON value. It is staged under `.work/`, where a killed ingest
+finds it again, and moves into the database at the commit, where a later ingest finds it.
+"""
+
+import json
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from halodb.store.arrays import Arrays, read_arrays, write_arrays
+from halodb.store.digests import digest, file_digest
+from halodb.store.manifest import StoredFile, StoredSimulation
+from halodb.store.parquet import read_parquet, write_parquet
+from halodb.store.transaction import WORK
+
+STATE = "state"
+_RECORD = "entry.json"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`files` gives the place of each file in the database; an empty path marks a transient one."""
+
+    key: str
+    value: Any
+    files: Mapping[str, StoredFile]
+    root: Path
+    staged: Path | None
+
+    @property
+    def digest(self) -> str:
+        """Of the content. Work keyed by it is spared if a redone entry comes out equal."""
+        return digest(self.value, {name: file.digest for name, file in self.files.items()})
+
+    def path(self, name: str) -> Path:
+        return self.staged / name if self.staged else self.root / self.files[name].path
+
+    def arrays(self, name: str = "arrays") -> Arrays:
+        return read_arrays(self.path(name))
+
+    def table(self, name: str) -> pa.Table:
+        return read_parquet(self.path(name))
+
+
+@dataclass
+class Draft:
+    """An entry that is being written."""
+
+    folder: Path
+    simulation: str
+    key: str
+    value: Any = None
+    places: dict[str, str] = field(default_factory=dict)
+
+    def file(self, name: str, place: str) -> Path:
+        self.places[name] = place
+        return self.folder / name
+
+    def transient_file(self, name: str) -> Path:
+        """A file that lasts only until the commit."""
+        return self.file(name, "")
+
+    def table_file(self, table: str, snapshot: int | None, suffix: str = "parquet") -> Path:
+        partition = "" if snapshot is None else f"/snapshot={snapshot}"
+        folder = f"{table}/simulation={self.simulation}{partition}"
+        return self.file(table, f"{folder}/{self.key[:20]}.{suffix}")
+
+    def add_table(self, name: str, snapshot: int | None, tables: Iterable[pa.Table]) -> None:
+        write_parquet(self.table_file(name, snapshot), tables)
+
+    def add_arrays(self, arrays: Mapping[str, NDArray[Any]], name: str = "arrays") -> None:
+        place = f"{STATE}/simulation={self.simulation}/{self.key[:20]}.{name}"
+        write_arrays(self.file(name, place), arrays)
+
+
+@dataclass(frozen=True)
+class Staging:
+    """Writes entries. It can be sent to a worker on a shared file system."""
+
+    root: Path
+    simulation: str
+
+    @property
+    def folder(self) -> Path:
+        return self.root / WORK / self.simulation
+
+    @property
+    def scratch(self) -> Path:
+        """For files that no later run needs."""
+        return self.folder / "scratch"
+
+    @contextmanager
+    def draft(self, key: str) -> Iterator[Draft]:
+        """The entry appears, whole, when the block ends without an error."""
+        draft = Draft(self.scratch / uuid.uuid4().hex, self.simulation, key)
+        draft.folder.mkdir()
+        try:
+            yield draft
+            files = {}
+            for name, place in draft.places.items():
+                path = draft.folder / name
+                files[name] = (place, path.stat().st_size, file_digest(path) if place else "")
+            (draft.folder / _RECORD).write_text(json.dumps({"value": draft.value, "files": files}))
+            if not (self.folder / key).exists():  # A worker that was given up on may have won.
+                draft.folder.rename(self.folder / key)
+        finally:
+            if draft.folder.exists():
+                shutil.rmtree(draft.folder, ignore_errors=True)
+
+
+class Cache:
+    """Finds entries, and keeps those that this run got or put. Their tables are published."""
+
+    def __init__(self, staging: Staging, stored: StoredSimulation | None) -> None:
+        self.staging = staging
+        self.kept: dict[str, Entry] = {}
+        shutil.rmtree(staging.scratch, ignore_errors=True)
+        staging.scratch.mkdir(parents=True, exist_ok=True)
+        self.left_over = {path.name for path in staging.folder.iterdir()} - {"scratch"}
+        self._stored: dict[str, Any] = {}
+        if stored and is_whole(staging.root / stored.state[0].path, stored.state[0]):
+            self._stored = json.loads((staging.root / stored.state[0].path).read_bytes())
+
+    def peek(self, key: str) -> Entry | None:
+        """Look an entry up without keeping it."""
+        if key in self.kept:
+            return self.kept[key]
+        folder = self.staging.folder / key
+        if folder.exists():
+            try:
+                entry = self._entry(key, json.loads((folder / _RECORD).read_bytes()), folder)
+                # What an earlier run staged was never synced, and a power cut may have torn it.
+                if key not in self.left_over or all(
+                    is_whole(entry.path(name), file) for name, file in entry.files.items()
+                ):
+                    return entry
+            except (OSError, ValueError):
+                pass
+            shutil.rmtree(folder)
+        if key in self._stored:
+            entry = self._entry(key, self._stored[key], None)
+            if all(
+                is_whole(entry.path(n), f, read=False) for n, f in entry.files.items() if f.path
+            ):
+                return entry
+        return None
+
+    def get(self, key: str) -> Entry | None:
+        if entry := self.peek(key):
+            self.kept[key] = entry
+        return entry
+
+    def require(self, key: str) -> Entry:
+        """The entry that a draft has just made, here or on a worker."""
+        self.left_over.discard(key)
+        self.kept.pop(key, None)
+        if not (self.staging.folder / key).exists():
+            list(self.staging.folder.iterdir())  # Listing makes NFS forget that it was absent.
+        entry = self.get(key)
+        if entry is None:
+            raise FileNotFoundError(
+                f"{self.staging.folder / key} is missing. Do the workers share this file system?"
+            )
+        return entry
+
+    def put(
+        self, key: str, arrays: Mapping[str, NDArray[Any]] | None = None, value: Any = None
+    ) -> Entry:
+        with self.staging.draft(key) as draft:
+            draft.value = value
+            if arrays is not None:
+                draft.add_arrays(arrays)
+        return self.require(key)
+
+    def drop(self, key: str) -> None:
+        """Give up an entry, such as a checkpoint that a later one replaces."""
+        self.kept.pop(key, None)
+        if (self.staging.folder / key).exists():
+            trash = (self.staging.folder / key).rename(self.staging.scratch / uuid.uuid4().hex)
+            shutil.rmtree(trash, ignore_errors=True)
+
+    def index(self) -> Entry:
+        """An entry whose one file lists all that are kept. It is a simulation's first `state`."""
+        records = {k: {"value": e.value, "files": e.files} for k, e in sorted(self.kept.items())}
+        key = digest("index", records)
+        with self.staging.draft(key) as draft:
+            place = f"{STATE}/simulation={draft.simulation}/{key[:20]}.json"
+            draft.file("index", place).write_text(json.dumps(records))
+        return self.require(key)
+
+    def _entry(self, key: str, record: dict[str, Any], staged: Path | None) -> Entry:
+        files = {name: StoredFile(*file) for name, file in record["files"].items()}
+        return Entry(key, record["value"], files, self.staging.root, staged)
+
+
+def is_whole(path: Path, file: StoredFile, read: bool = True) -> bool:
+    """Whether a file has its recorded size and, with `read`, its recorded content."""
+    if not path.is_file() or path.stat().st_size != file.size:
+        return False
+    return not (read and file.digest) or file_digest(path) == file.digest

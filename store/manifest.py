@@ -1,0 +1,131 @@
+"""The manifest: the one file that says what a database holds.
+
+A file belongs to the database if and only if the manifest lists it. Data files are never changed,
+so replacing the manifest switches readers from one whole state to the next.
+"""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from halodb.store.errors import DatabaseError
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+VIEWS = "views.sql"
+
+_NAME = re.compile(r"[A-Za-z0-9](?!.*\.\.)[A-Za-z0-9_.+-]{0,99}")
+_PATH = re.compile(r"[A-Za-z0-9_][\w.=+-]*(/[A-Za-z0-9_][\w.=+-]*)+")
+
+
+class StoredFile(NamedTuple):
+    path: str  # from the database's root, with forward slashes
+    size: int
+    digest: str  # XXH3-128 of the content
+
+    @property
+    def snapshot(self) -> int | None:
+        match = re.search(r"/snapshot=(\d+)/", self.path)
+        return int(match[1]) if match else None
+
+
+@dataclass(frozen=True)
+class StoredTable:
+    columns: Mapping[str, str]  # name and SQL type of the columns in the files
+    files: tuple[StoredFile, ...]
+
+
+@dataclass(frozen=True)
+class StoredSimulation:
+    """`key` is the digest of all that the results depend on; `state` serves later ingests."""
+
+    key: str
+    parameters: Mapping[str, float | None]
+    snapshots: Mapping[str, float]  # the scale factor of each snapshot number, in time order
+    numbering: str
+    definitions: tuple[str, ...]
+    modules: tuple[str, ...]
+    is_complete: bool  # `modules` are all that the inputs allowed
+    settings: Mapping[str, Any]
+    given_settings: tuple[str, ...]
+    inputs: tuple[Mapping[str, Any], ...]
+    tables: Mapping[str, StoredTable]
+    tree: StoredFile | None
+    state: tuple[StoredFile, ...]
+
+    def files(self) -> Iterator[StoredFile]:
+        for table in self.tables.values():
+            yield from table.files
+        yield from [self.tree] if self.tree else []
+        yield from self.state
+
+
+@dataclass(frozen=True)
+class Manifest:
+    simulations: Mapping[str, StoredSimulation] = field(default_factory=dict)
+    user_tables: Mapping[str, StoredTable] = field(default_factory=dict)
+
+    def files(self) -> Iterator[StoredFile]:
+        for simulation in self.simulations.values():
+            yield from simulation.files()
+        for table in self.user_tables.values():
+            yield from table.files
+
+
+def check_simulation_name(name: str) -> None:
+    """Names become parts of paths, globs and SQL, so only plain ones are taken."""
+    if not _NAME.fullmatch(name) or name.upper() == "NULL":
+        raise DatabaseError(
+            f"{name!r} cannot name a simulation. Use up to 100 letters, digits and _ . + -, "
+            "beginning with a letter or digit, without '..', and not NULL."
+        )
+
+
+def manifest_text(manifest: Manifest) -> str:
+    return json.dumps({"format": "halodb", "format_version": FORMAT_VERSION, **asdict(manifest)})
+
+
+def parse_manifest(text: str | bytes, where: object) -> Manifest:
+    try:
+        data = json.loads(text)
+        if data["format"] != "halodb":
+            raise ValueError("it describes another format")
+        if data["format_version"] > FORMAT_VERSION:
+            raise DatabaseError(
+                f"{where} has format version {data['format_version']}, and this halodb reads "
+                f"up to version {FORMAT_VERSION}. Upgrade halodb to open it."
+            )
+        simulations = {name: _simulation(name, s) for name, s in data["simulations"].items()}
+        return Manifest(simulations, {n: _table(t) for n, t in data["user_tables"].items()})
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise DatabaseError(f"{where} is damaged or no halodb manifest: {error!r}") from None
+
+
+def read_manifest(root: Path) -> Manifest:
+    try:
+        return parse_manifest((root / MANIFEST).read_bytes(), root / MANIFEST)
+    except (FileNotFoundError, NotADirectoryError):
+        cause = f"it has no {MANIFEST}" if root.exists() else "it does not exist"
+        raise DatabaseError(f"{root} is not a halodb database: {cause}") from None
+
+
+def _file(data: list[Any]) -> StoredFile:
+    if not _PATH.fullmatch(data[0]):
+        raise ValueError(f"{data[0]} is no path inside the database")
+    return StoredFile(*data)
+
+
+def _table(data: dict[str, Any]) -> StoredTable:
+    return StoredTable(data["columns"], tuple(map(_file, data["files"])))
+
+
+def _simulation(name: str, data: dict[str, Any]) -> StoredSimulation:
+    check_simulation_name(name)
+    values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in data.items()}
+    values["tables"] = {table: _table(value) for table, value in data["tables"].items()}
+    values["tree"] = _file(data["tree"]) if data["tree"] else None
+    values["state"] = tuple(map(_file, data["state"]))
+    return StoredSimulation(**values)

@@ -1,0 +1,47 @@
+"""Write and read single Parquet files."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+ROW_GROUP = 122_880  # DuckDB's own unit of parallel work
+
+
+def write_parquet(
+    path: Path,
+    tables: Iterable[pa.Table],
+    row_group: int = ROW_GROUP,
+    statistics: Sequence[str] | None = None,
+) -> None:
+    """Write one or more tables of one schema to one file. Each begins a new row group.
+
+    `statistics` names the columns whose ranges are recorded for pruning; by default, all.
+    """
+    remaining = iter(tables)
+    first = next(remaining)
+    plain = pa.schema(
+        f.with_type(pa.string()) if pa.types.is_dictionary(f.type) else f for f in first.schema
+    )
+    with pq.ParquetWriter(
+        path,
+        first.schema,
+        compression="snappy",
+        use_dictionary=[f.name for f in plain if f.type == pa.string()],
+        write_statistics=True if statistics is None else list(statistics),
+        write_batch_size=16_384,
+        store_schema=False,
+    ) as writer:
+        # Readers get the field metadata from this schema, and plain text where we held codes.
+        writer.add_key_value_metadata({"ARROW:schema": base64.b64encode(plain.serialize())})
+        writer.write_table(first, row_group)
+        for table in remaining:
+            writer.write_table(table, row_group)
+
+
+def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    """One file's own columns, without those of its partition path."""
+    with pq.ParquetFile(path) as file:
+        return file.read(columns, use_threads=False)
