@@ -1,0 +1,134 @@
+"""What readers hand to the pipeline. Every value is in halodb's units.
+
+Inputs are small frozen records that can be sent to a worker. They open their files only in `read`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from halodb.compute.grid import Particles
+from halodb.ingest.settings import Settings
+from halodb.store.columns import Column
+
+
+@dataclass(frozen=True)
+class Header:
+    """What is known of a simulation. None stands for a value that is not recorded."""
+
+    box_size: float | None = None
+    particle_mass: float | None = None
+    omega_m: float | None = None
+    omega_lambda: float | None = None
+    h: float | None = None
+    omega_b: float | None = None
+    sigma_8: float | None = None
+    n_s: float | None = None
+    softening: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Input:
+    """`notes` are told to the user, and `warnings` even when the ingest is quiet."""
+
+    format: str
+    paths: tuple[Path, ...]
+    header: Header
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SnapshotInput(Input, ABC):
+    """The particles at one time. `unusable` says why no module can measure them, if none can."""
+
+    scale_factor: float
+    number: int | None
+    part_counts: tuple[int, ...]
+    unusable: str | None = None
+
+    @property
+    def count(self) -> int:
+        return sum(self.part_counts)
+
+    @abstractmethod
+    def read(self, part: int, begin: int, end: int, velocity: bool, ids: bool) -> Particles:
+        """Some particles of one part, in new arrays. Positions need not be wrapped."""
+
+
+@dataclass(frozen=True)
+class FinderBoundary:
+    """Columns that make a definition: `<threshold>_<kind>`, or `name` if that is given.
+
+    A threshold of None is the finder's main one. Without a radius column, the radius follows from
+    the mass and the threshold.
+    """
+
+    mass: str | None
+    threshold: str | None = None
+    kind: str = "bound"
+    radius: str | None = None
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A catalog's columns, under their final names, and the parts that they play.
+
+    Every catalog has `id`, `x`, `y`, `z`, `vx`, `vy`, `vz` and `vmax`. The first boundary is the
+    main one. `main_threshold` is what the names claim; the pipeline checks it against the data.
+    """
+
+    columns: tuple[Column, ...]
+    boundaries: tuple[FinderBoundary, ...]
+    main_threshold: str | None
+    descendant: str | None = None
+    descendant_scale: str | None = None
+    main_progenitor: str | None = None
+    progenitor_count: str | None = None
+    parent: str | None = None
+    direct_parent: str | None = None
+    phantom: str | None = None
+    ghost: str | None = None
+
+
+class CatalogChunk(NamedTuple):
+    """Some halos of one snapshot. `number` is the catalog's own snapshot number, if it has one."""
+
+    scale_factor: float
+    number: int | None
+    rows: pa.RecordBatch
+
+
+@dataclass(frozen=True, kw_only=True)
+class CatalogInput(Input, ABC):
+    """Halos of one or more snapshots. If `is_partial`, other inputs hold more of the same ones.
+
+    `scale_factors` is None where only reading the whole input can tell.
+    """
+
+    layout: Layout
+    scale_factors: tuple[float, ...] | None
+    is_partial: bool = False
+
+    @abstractmethod
+    def read(self) -> Iterator[CatalogChunk]:
+        """Stream the rows, with at least one chunk, which may be empty, for each snapshot."""
+
+
+class Probe(NamedTuple):
+    """A file and its first bytes, decompressed."""
+
+    path: Path
+    head: bytes
+
+
+class Reader(NamedTuple):
+    """`open` gets every file that the reader recognised, reads their headers and groups them."""
+
+    recognises: Callable[[Probe], bool]
+    open: Callable[[Sequence[Path], Settings], Sequence[Input]]

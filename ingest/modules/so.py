@@ -1,0 +1,109 @@
+"""Spherical-overdensity radii and masses from all particles."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from halodb.compute.arrays import Floats
+from halodb.compute.grid import Grid
+from halodb.compute.overdensity import STATUSES, Overdensities, measure_overdensities, radius_of
+from halodb.ingest.context import Context
+from halodb.ingest.frame import Frame
+from halodb.ingest.halos import Halos
+from halodb.ingest.module import Module
+from halodb.ingest.results import Boundary, Definition, Result
+from halodb.ingest.settings import Setting, list_of, number, threshold
+from halodb.store.arrow import Words
+
+
+class SphericalOverdensity(Module):
+    name = "so"
+    order = 10
+    seconds_per_particle = 6e-8
+    settings = (
+        Setting(
+            "so.definitions",
+            ["200m", "vir", "200c", "500c"],
+            list_of(threshold),
+            "The density thresholds: vir, or any multiple of the mean (m) or critical (c) density",
+        ),
+        Setting("so.search_radius", 2.0, number(1), "The search radius over the finder's R200m"),
+    )
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        from halodb.ingest.modules import all_modules
+
+        self.thresholds = list(context.settings["so.definitions"])
+        is_required = any(self.name in all_modules()[name].requires for name in context.modules)
+        if is_required and "200m" not in self.thresholds:
+            self.thresholds.append("200m")  # The scale on which the other modules work.
+
+    @property
+    def definitions(self) -> Sequence[Definition]:
+        return [
+            Definition(f"{name}_all", f"Spherical overdensity {name} of all particles")
+            for name in self.thresholds
+        ]
+
+    def measure(self, frame: Frame) -> None:
+        snapshot, factor = frame.snapshot, self.context.settings["so.search_radius"]
+        if snapshot.particles is None:
+            return
+        halos = frame.halos
+        inputs = (
+            snapshot.particles_key,
+            halos.position,
+            halos.r200m,
+            halos.is_subhalo,
+            halos.parent,
+        )
+        key = self.key(snapshot.number, self.thresholds, factor, inputs)
+        self.context.results.produce(snapshot.number, key, lambda: self._result(frame, factor))
+
+    def _result(self, frame: Frame, factor: float) -> Result:
+        context, halos = self.context, frame.halos
+        a = frame.snapshot.scale_factor
+        densities = np.array([context.cosmology.threshold_density(t, a) for t in self.thresholds])
+        # A halo without a radius is searched as one of ten particles.
+        least = radius_of(
+            np.array(10 * context.particle_mass), 200 * context.cosmology.mean_density
+        )
+        radius = factor * np.where(halos.r200m > 0, halos.r200m, least)
+        distance, per_volume = _host_distance(halos, context.box), densities / context.particle_mass
+        groups = frame.halo_groups(halos.position)
+        jobs = [
+            (halos.position[g], radius[g], ~halos.is_subhalo[g], distance[g], per_volume)
+            for g in groups
+        ]
+        count = np.zeros((len(densities), len(halos)), np.int64)
+        status = np.zeros(count.shape, np.uint8)
+        for rows, found in zip(groups, frame.map(_measure_group, jobs), strict=True):
+            count[:, rows], status[:, rows] = found
+        mass = np.where(count > 0, count * context.particle_mass, np.nan)
+        return Result(
+            {
+                f"{name}_all": Boundary(
+                    radius_of(mass[k], densities[k]), mass[k], Words(status[k], STATUSES)
+                )
+                for k, name in enumerate(self.thresholds)
+            }
+        )
+
+
+def _host_distance(halos: Halos, box: float) -> Floats:
+    """To the nearer of the parent and the top host; infinite for a halo that has neither."""
+    distance, subs = np.full(len(halos), np.inf), np.flatnonzero(halos.parent >= 0)
+    for others in (halos.parent[subs], halos.host[subs]):
+        offset = halos.position[others] - halos.position[subs]
+        offset -= box * np.rint(offset / box)
+        distance[subs] = np.minimum(distance[subs], np.linalg.norm(offset, axis=1))
+    return distance
+
+
+def _measure_group(grid: Grid, job: tuple[Any, ...]) -> Overdensities:
+    return measure_overdensities(grid, *job)
+
+
+MODULES = (SphericalOverdensity,)

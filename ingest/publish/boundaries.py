@@ -1,0 +1,184 @@
+"""Write `boundaries`, with the relations of every definition: a file per snapshot and source."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from halodb.compute.arrays import Floats, Ints, Mask
+from halodb.compute.relations import Relations, find_pairs, relate, relate_spheres
+from halodb.ingest.catalog import Catalog
+from halodb.ingest.context import Context
+from halodb.ingest.finder import Finder
+from halodb.ingest.halos import finder_parents, wrapped
+from halodb.ingest.results import Boundary, read_boundary, read_ghosts
+from halodb.store.arrays import Arrays
+from halodb.store.arrow import Words, from_numpy, make_table
+from halodb.store.cache import Entry, Staging
+from halodb.store.digests import digest
+from halodb.store.parquet import write_parquet
+from halodb.store.tables.halos import BOUNDARIES
+
+BYTES_PER_HALO = 400
+
+
+@dataclass(frozen=True)
+class Share:
+    """One file: the definitions of one source, each with the entry that holds it, if one does."""
+
+    key: str
+    is_finder: bool
+    holders: Mapping[str, Entry | None]
+
+
+@dataclass(frozen=True)
+class Centres:
+    """The finder's rows, and then the ghosts."""
+
+    id: Ints
+    position: Floats
+    vmax: Floats
+    is_ghost: Mask
+
+
+def publish_boundaries(context: Context, sources: Mapping[str, Sequence[str]]) -> None:
+    """`sources` lists the definitions of the finder and of each module."""
+    assert context.finder is not None
+    jobs, keys = [], []
+    for snapshot in context.snapshots:
+        assert snapshot.catalog is not None
+        ghosts = context.results.ghost_entry(snapshot.number)
+        basis = (snapshot.catalog.digest, snapshot.number, snapshot.scale_factor, context.box)
+        centres = read_ghosts(ghosts) if ghosts else None
+        shares = []
+        for source, names in sources.items():
+            holders = {name: context.results.holder(snapshot.number, name) for name in names}
+            content = [(name, entry and entry.digest) for name, entry in holders.items()]
+            key = digest("boundaries", basis, context.cosmology, centres, content)
+            if names and not context.cache.get(key):
+                shares.append(Share(key, source == "finder", holders))
+        if shares:
+            inputs = (snapshot.catalog, context.finder, ghosts, snapshot.scale_factor, context.box)
+            jobs.append((context.cache.staging, snapshot.number, shares, *inputs))
+            keys += [share.key for share in shares]
+    memory = BYTES_PER_HALO * max(s.catalog.count for s in context.snapshots if s.catalog)
+    with context.report.progress("Finding subhalos", len(jobs)) as advance:
+        context.executor.run_all(_write_shares, jobs[::-1], memory, advance)
+    for key in keys:
+        context.cache.require(key)
+
+
+def _write_shares(
+    staging: Staging,
+    snapshot: int,
+    shares: Sequence[Share],
+    catalog: Catalog,
+    finder: Finder,
+    ghost_entry: Entry | None,
+    a: float,
+    box: float,
+) -> None:
+    layout = finder.layout
+    values = catalog.arrays(
+        *("id", "x", "y", "z", "vmax", layout.parent, layout.direct_parent, layout.ghost),
+        *finder.columns(*finder.boundaries),
+    )
+    position = wrapped(box, values.pop("x"), values.pop("y"), values.pop("z"))
+    is_ghost = values[layout.ghost] > 0 if layout.ghost else np.zeros(catalog.count, np.bool_)
+    centres = Centres(values["id"], position, values["vmax"], is_ghost)
+    if ghost_entry:
+        ghosts = read_ghosts(ghost_entry)
+        centres = Centres(
+            np.concatenate([centres.id, ghosts.id]),
+            np.concatenate([position, ghosts.position % box]),
+            np.concatenate([centres.vmax, np.nan_to_num(ghosts.vmax)]),
+            np.concatenate([is_ghost, np.ones(len(ghosts.id), np.bool_)]),
+        )
+    for share in shares:
+        boundaries = {
+            name: finder.boundary(finder.main if name == "finder" else name, values, a)
+            if share.is_finder
+            else read_boundary(entry, name)
+            if entry
+            else None
+            for name, entry in share.holders.items()
+        }
+        own_links = _finder_links(catalog, finder, values) if "finder" in boundaries else None
+        with staging.draft(share.key) as draft:
+            path = draft.table_file(BOUNDARIES.name, snapshot)
+            write_parquet(
+                path, _tables(centres, boundaries, own_links, box), statistics=["definition"]
+            )
+
+
+def _finder_links(catalog: Catalog, finder: Finder, values: Arrays) -> tuple[Ints, Ints, Ints]:
+    """The IDs of parent, direct parent and host. They may name a halo that the catalog lacks."""
+    assert finder.layout.parent is not None
+    parent = values[finder.layout.parent]
+    top = finder_parents(catalog, values["id"], parent)[1]
+    host = np.where(parent[top] >= 0, parent[top], values["id"][top])
+    return parent, values[finder.layout.direct_parent or finder.layout.parent], host
+
+
+def _tables(
+    centres: Centres,
+    boundaries: Mapping[str, Boundary | None],
+    own_links: tuple[Ints, Ints, Ints] | None,
+    box: float,
+) -> Iterator[pa.Table]:
+    """A table for each definition, so that a filter on it skips the others' row groups."""
+    ids, count = centres.id, len(centres.id)
+    whole = {name: _padded(b, count) for name, b in boundaries.items() if b is not None}
+    reach = np.full(count, np.nan)
+    for sphere in (boundary for boundary in whole.values() if boundary.pairs is None):
+        np.fmax(reach, sphere.radius, out=reach)
+    reach[centres.is_ghost] = np.nan
+    pairs = find_pairs(centres.position, centres.vmax, reach, box)
+    for name in boundaries:
+        if boundary := whole.get(name):
+            if boundary.pairs is None:
+                rows = relate_spheres(pairs, boundary.radius, centres.vmax, ids)
+            else:
+                child, parent = (
+                    side[~centres.is_ghost[boundary.pairs[1]]] for side in boundary.pairs
+                )
+                rows = relate(child, parent, centres.vmax, ids)
+            links = _as_ids(rows, ids)
+            if name == "finder" and own_links:
+                for ours, theirs in zip(links, own_links, strict=True):
+                    ours[: len(theirs)] = theirs
+                ghosts = np.flatnonzero(rows.parent[len(theirs) :] >= 0) + len(theirs)
+                links[2][ghosts] = links[2][rows.parent[ghosts]]
+            is_subhalo = from_numpy(links[0] >= 0)
+        else:
+            nothing, never = np.full(count, np.nan), np.zeros(count, np.bool_)
+            boundary = Boundary(nothing, nothing, Words(never.view(np.uint8), ["not_computed"]))
+            links, is_subhalo = [np.full(count, -1)] * 3, from_numpy(never, never)
+        values = {
+            "id": ids,
+            "definition": Words(np.zeros(count, np.int32), [name]),
+            "radius": boundary.radius,
+            "mass": boundary.mass,
+            "status": boundary.status,
+            "is_subhalo": is_subhalo,
+            **dict(zip(("parent_id", "direct_parent_id", "host_id"), links, strict=True)),
+        }
+        yield make_table(BOUNDARIES, values)
+
+
+def _as_ids(rows: Relations, ids: Ints) -> list[Ints]:
+    lookup = np.append(ids, -1)
+    return [lookup.take(link) for link in rows]
+
+
+def _padded(boundary: Boundary, count: int) -> Boundary:
+    """With rows for the ghosts, if the module gave none."""
+    extra = count - len(boundary.radius)
+    if not extra:
+        return boundary
+    (codes, words), nothing = boundary.status, np.full(extra, np.nan)
+    words = list(dict.fromkeys([*words, "ghost"]))
+    status = Words(np.append(codes, np.full(extra, words.index("ghost"))), words)
+    radius, mass = np.append(boundary.radius, nothing), np.append(boundary.mass, nothing)
+    return Boundary(radius, mass, status, boundary.pairs)

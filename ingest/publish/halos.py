@@ -1,0 +1,125 @@
+"""Write `halos`: the finder's rows in the catalog's order, and then the ghosts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from halodb.compute.arrays import Ints
+from halodb.ingest.catalog import Catalog
+from halodb.ingest.context import Context
+from halodb.ingest.inputs import Layout
+from halodb.ingest.links import Links
+from halodb.ingest.results import read_ghosts, read_halo_columns
+from halodb.store.arrays import read_arrays, write_arrays
+from halodb.store.arrow import Words, arrow_schema, arrow_type, from_numpy, to_arrow
+from halodb.store.cache import Entry, Staging
+from halodb.store.columns import Column
+from halodb.store.digests import digest
+from halodb.store.parquet import ROW_GROUP, write_parquet
+from halodb.store.tables.halos import HALOS, PHASE_SPACE, TREE_COLUMNS
+
+_INDEXED = ("id", "history", "history_id", "is_ghost", "is_resolved", "vmax")
+
+
+@dataclass(frozen=True)
+class Partition:
+    snapshot: int
+    catalog: Catalog
+    links: Path
+    entries: tuple[Entry, ...]  # those with ghosts, or with columns for `halos`
+
+
+def halo_columns(layout: Layout, added: Sequence[Column]) -> tuple[Column, ...]:
+    """Ours first, then the finder's, then those that modules add."""
+    finder = {column.name: column for column in layout.columns}
+    ours = [
+        replace(column, source="finder", original=finder[column.name].original)
+        if column.name in finder
+        else column
+        for column in HALOS.columns
+    ]
+    taken = {column.name for column in ours}
+    return (*ours, *(column for column in layout.columns if column.name not in taken), *added)
+
+
+def publish_halos(context: Context, columns: Sequence[Column], links: Links, history: Ints) -> None:
+    assert context.finder is not None
+    history_file = context.cache.staging.scratch / "history"
+    write_arrays(history_file, {"history": history})
+    group = max(1024, min(ROW_GROUP, context.executor.memory // (32 * len(columns))))
+    shared = (columns, context.finder.layout, context.header.particle_mass is not None)
+    shared_key, jobs = digest(shared), []
+    for snapshot, file, linked in zip(context.snapshots, links.files, links.digests, strict=True):
+        assert snapshot.catalog is not None
+        entries = context.results.at(snapshot.number)
+        entries = [entry for entry in entries if entry.value["ghosts"] or entry.value["columns"]]
+        content = (snapshot.catalog.digest, linked, sorted(entry.digest for entry in entries))
+        rows = history[read_arrays(file)["branch"]]
+        key = digest("halos", snapshot.number, shared_key, content, rows)
+        if not context.cache.get(key):
+            partition = Partition(snapshot.number, snapshot.catalog, file, tuple(entries))
+            jobs.append((context.cache.staging, key, partition, history_file, group, *shared))
+    largest = max(s.catalog.count for s in context.snapshots if s.catalog)
+    memory = 16 * len(columns) * min(group, largest) + 100 * largest
+    with context.report.progress("Writing halos", len(jobs)) as advance:
+        context.executor.run_all(_write, jobs[::-1], memory, advance)
+    for job in jobs:
+        context.cache.require(job[1])
+
+
+def _write(staging: Staging, key: str, partition: Partition, *arguments: Any) -> None:
+    with staging.draft(key) as draft:
+        path = draft.table_file(HALOS.name, partition.snapshot)
+        write_parquet(path, _tables(partition, *arguments), statistics=_INDEXED)
+
+
+def _tables(
+    partition: Partition,
+    history_file: Path,
+    group: int,
+    columns: Sequence[Column],
+    layout: Layout,
+    knows_resolution: bool,
+) -> Iterator[pa.Table]:
+    catalog, links = partition.catalog, read_arrays(partition.links)
+    count = len(links["id"])
+    links["history"] = read_arrays(history_file)["history"][links["branch"]]
+    links["is_ghost"] = np.arange(count) >= catalog.count
+    if layout.ghost:
+        links["is_ghost"][: catalog.count] = catalog.arrays(layout.ghost)[layout.ghost] > 0
+    ours = {column.name: to_arrow(column, links[column.name]) for column in TREE_COLUMNS}
+    if not knows_resolution:
+        ours["is_resolved"] = pa.nulls(count, pa.bool_())
+    records, ghosts = {column.name: column for column in columns}, {}
+    for entry in partition.entries:
+        for name, values in read_halo_columns(entry):
+            array = to_arrow(records[name], values)
+            array = array.dictionary_decode() if isinstance(values, Words) else array
+            ours[name] = pa.concat_arrays([array, pa.nulls(count - len(array), array.type)])
+        if entry.value["ghosts"]:
+            found = read_ghosts(entry)
+            vectors = (*found.position.T, *found.velocity.T, found.vmax)
+            ghosts = {c.name: to_arrow(c, v) for c, v in zip(PHASE_SPACE, vectors, strict=True)}
+            ghosts["id"] = from_numpy(found.id)
+    schema = arrow_schema(columns)
+
+    def piece(begin: int, size: int, given: dict[str, Any]) -> pa.Table:
+        given = given | {name: array[begin : begin + size] for name, array in ours.items()}
+        arrays = [
+            given[c.name] if c.name in given else pa.nulls(size, arrow_type(c.type))
+            for c in columns
+        ]
+        return pa.Table.from_arrays(arrays, schema=schema)
+
+    begin, names = 0, tuple(column.name for column in layout.columns)
+    for table in catalog.tables(names, group):
+        rows = piece(begin, len(table), dict(zip(names, table.columns, strict=True)))
+        begin += len(table)
+        if begin == catalog.count < count:
+            rows = pa.concat_tables([rows, piece(begin, count - begin, ghosts)])
+            count = begin
+        yield rows

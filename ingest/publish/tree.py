@@ -1,0 +1,90 @@
+"""Write the tree matrix and the table of its histories."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from halodb.compute.arrays import Ints
+from halodb.compute.histories import moria_order
+from halodb.compute.lookup import IdIndex
+from halodb.compute.relations import chain_ends
+from halodb.ingest.context import Context
+from halodb.ingest.links import Links
+from halodb.store.arrays import Arrays, read_arrays
+from halodb.store.arrow import make_table
+from halodb.store.digests import digest
+from halodb.store.tables.halos import HISTORIES
+from halodb.store.tree import write_tree
+
+TREE = "tree"
+
+
+def publish_tree(context: Context, links: Links) -> Ints:
+    """Return the history of each branch."""
+    branches = links.branches._replace(final_host=_final_hosts(context, links))
+    order = moria_order(branches)
+    numbers = np.array([snapshot.number for snapshot in context.snapshots])
+    key = digest(TREE, links.digests, order.history, order.group, numbers)
+    if context.cache.get(key):
+        return order.history
+    merges_into = branches.merges_into[order.branch]
+    histories = {
+        "history": np.arange(len(order.branch)),
+        "history_id": branches.first_id[order.branch],
+        "first_snapshot": numbers[branches.first[order.branch]],
+        "last_snapshot": numbers[branches.last[order.branch]],
+        "last_id": branches.last_id[order.branch],
+        "descendant_history": np.append(order.history, -1)[merges_into],
+        "root_history": order.root[order.branch],
+        "group_history": order.group[order.branch],
+        "peak_mass": branches.peak_mass[order.branch],
+    }
+    with context.cache.staging.draft(key) as draft:
+        draft.add_table(HISTORIES.name, None, [make_table(HISTORIES, histories)])
+        path = draft.table_file(TREE, None, "arrow")
+        write_tree(path, numbers.tolist(), _slices(links.files, order.history))
+    context.cache.require(key)
+    return order.history
+
+
+def _final_hosts(context: Context, links: Links) -> Ints:
+    """By the finder's links. A ghost goes with the halo that the finder merged it into."""
+    last = context.snapshots[-1]
+    branch, host = read_arrays(links.files[-1])["branch"], context.halos(last).host
+    final_host = np.arange(len(links.branches.last))
+    final_host[branch[: len(host)]] = branch[host]
+    if len(ghosts := branch[len(host) :]):
+        final_host[ghosts] = final_host[_finder_roots(links)[ghosts]]
+    return final_host
+
+
+def _finder_roots(links: Links) -> Ints:
+    """For each branch, the branch in which the finder's own descendant links from it end."""
+    merges_into = np.full(len(links.branches.last), -1)
+    for earlier, later in pairwise(map(read_arrays, links.files)):
+        rows = IdIndex(later["id"]).rows(earlier["finder_descendant_id"])
+        own, target = earlier["branch"][rows >= 0], later["branch"][rows[rows >= 0]]
+        merges_into[own[own != target]] = target[own != target]
+    return chain_ends(merges_into)
+
+
+def _slices(files: tuple[Path, ...], history: Ints) -> Iterator[Arrays]:
+    lookup = np.append(history, -1)
+    for links in map(read_arrays, files):
+        rows = history[links["branch"]]
+        cells = {
+            "alive": (np.True_, False),
+            "resolved": (links["is_resolved"], False),
+            "id": (links["id"], -1),
+            "descendant_index": (lookup[links["descendant_branch"]], -1),
+            "row": (np.arange(len(rows), dtype=np.int32), -1),
+            "vmax": (links["vmax"], np.nan),
+            "main_mass": (links["main_mass"], np.nan),
+        }
+        fields = {}
+        for name, (values, empty) in cells.items():
+            fields[name] = np.full(len(history), empty, np.asarray(values).dtype)
+            fields[name][rows] = values
+        yield fields
