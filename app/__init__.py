@@ -1,1 +1,54 @@
-"""A columnar database and query layer for dark-matter halo catalogs."""
+"""A columnar database and query layer for dark-matter halo catalogs.
+
+The names in `__all__` are the public Python API. They load on first use, so that a query never
+imports Numba and an ingest never imports DuckDB.
+"""
+
+import importlib
+import os
+from typing import TYPE_CHECKING, Any
+
+from halodb.store.errors import DatabaseError, HalodbError, InputError, QueryError
+
+if TYPE_CHECKING:
+    from halodb.ingest.api import ingest_run
+    from halodb.ingest.pipeline import IngestSummary
+    from halodb.query.database import Database
+    from halodb.query.tree import Tree
+
+__version__ = "0.1.0"
+__all__ = [
+    "Database",
+    "DatabaseError",
+    "HalodbError",
+    "IngestSummary",
+    "InputError",
+    "QueryError",
+    "Tree",
+    "ingest_run",
+    "open",
+]
+
+_HOMES = {
+    "Database": "halodb.query.database",
+    "IngestSummary": "halodb.ingest.pipeline",
+    "Tree": "halodb.query.tree",
+    "ingest_run": "halodb.ingest.api",
+}
+
+
+def open(path: str | os.PathLike[str]) -> "Database":
+    """Open a database for queries."""
+    from halodb.query.database import Database
+
+    return Database(path)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'halodb' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,1 +1,48 @@
-"""The `halodb` program."""
+"""The `halodb` program. Each module of `halodb.commands` adds its commands with `register`."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+import halodb
+from halodb import commands
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"halodb {halodb.__version__}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def program(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+        ] = False,
+    ) -> None:
+        """Measure, store and query dark-matter halos under many boundary definitions."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    try:
+        try:
+            build_app()(prog_name="halodb")
+        finally:
+            sys.stdout.flush()
+    except halodb.HalodbError as error:
+        sys.exit(f"Error: {error}")
+    except BrokenPipeError:  # The reader has seen enough, as `head` does.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        sys.exit(f"Error: {error}")

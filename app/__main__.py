@@ -1,0 +1,6 @@
+"""`python -m halodb`."""
+
+from halodb.cli import main
+
+if __name__ == "__main__":
+    main()

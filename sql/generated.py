@@ -1,0 +1,67 @@
+"""The statements that depend on what a database holds: its files and its definitions.
+
+`schema` is what `halodb.store.tables.describe_tables` returns.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any
+
+from halodb.sql.text import identifier, literal
+
+Locate = Callable[[str], str]  # from a path in the database to the one that DuckDB opens
+
+
+def generated(schema: Mapping[str, Any], locate: Locate, written: Collection[str]) -> Iterator[str]:
+    """`written` names the views that a `.sql` file defines."""
+    for name, table in schema["tables"].items():
+        yield _view(f"_stored_{name}", _stored(table, locate))
+        if name not in written and name not in schema["projections"]:
+            yield _view(name, f"SELECT * FROM _stored_{name}")
+    for name, (source, columns) in schema["projections"].items():
+        yield _view(name, f"SELECT {', '.join(map(identifier, columns))} FROM _stored_{source}")
+    for name, table in schema["user_tables"].items():
+        files = _files(table, locate)
+        yield _view(name, f"SELECT * FROM read_parquet({files}, hive_partitioning = false)")
+    names = ", ".join(map(literal, schema["definitions"]))
+    yield f"CREATE OR REPLACE MACRO known_definitions() AS [{names}]::VARCHAR[];"
+    yield _view("catalog_wide", _catalog_wide(schema["definitions"]))
+
+
+def _view(name: str, query: str) -> str:
+    return f"CREATE OR REPLACE VIEW {identifier(name)} AS\n{query};"
+
+
+def _files(table: Mapping[str, Any], locate: Locate) -> str:
+    return "[\n" + ",\n".join(f"    {literal(locate(path))}" for path in table["files"]) + "\n]"
+
+
+def _stored(table: Mapping[str, Any], locate: Locate) -> str:
+    """A scan for each simulation, so that their columns may differ and a filter skips the rest."""
+    scans = []
+    types = ", ".join(f"{literal(key)}: {table['columns'][key]}" for key in table["partition"])
+    for simulation, stored in table["simulations"].items():
+        columns = ", ".join(map(identifier, [*table["partition"][1:], *stored["columns"]]))
+        scans.append(
+            f"SELECT {literal(simulation)} AS simulation, {columns}\n"
+            f"FROM read_parquet({_files(stored, locate)}, "
+            f"hive_partitioning = true, hive_types = {{{types}}})"
+        )
+    present = {name for stored in table["simulations"].values() for name in stored["columns"]}
+    if not scans or set(table["columns"]) - present - set(table["partition"]):
+        nulls = (f"NULL::{kind} AS {identifier(name)}" for name, kind in table["columns"].items())
+        scans.append(f"SELECT {', '.join(nulls)} WHERE false")
+    return "\nUNION ALL BY NAME\n".join(scans)
+
+
+def _catalog_wide(definitions: list[str]) -> str:
+    pivots = "".join(
+        f",\n        max(CASE WHEN definition = {literal(name)} THEN {column} END) "
+        f"AS {identifier(f'{column}_{name}')}"
+        for name in definitions
+        for column in ("radius", "mass", "parent_id")
+    )
+    return (
+        f"SELECT * FROM halos LEFT JOIN (\n    SELECT simulation, snapshot, id{pivots}\n"
+        "    FROM _stored_boundaries GROUP BY simulation, snapshot, id\n"
+        ") USING (simulation, snapshot, id)"
+    )
