@@ -13,7 +13,7 @@ SAMPLES_PER_WIDTH = 16
 
 def near_loop(found: Ints, parameters: ShellParameters) -> Mask:
     """Which steepest points, given as bins `(planes, sight_lines)`, lie near their plane's loop."""
-    loop = np.einsum("pw,lw->pl", anchor_radii(found, parameters), _spline_weights(parameters))
+    loop = np.einsum("pw,lw->pl", anchor_radii(found, parameters), spline_weights(parameters))
     distance = np.abs(parameters.bin_radii[found] - loop)
     return np.asarray((found != NO_EDGE) & (distance < 0.5 * parameters.r_max / parameters.eta))
 
@@ -49,11 +49,15 @@ def _kernel_table(parameters: ShellParameters) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=4)
-def _spline_weights(parameters: ShellParameters) -> Floats:
+def spline_weights(parameters: ShellParameters) -> Floats:
     """Each anchor's share in the periodic cubic spline at each sight line."""
-    from scipy.interpolate import CubicSpline
-
     wedges, lines = 2**parameters.levels, parameters.sight_lines
-    unit = np.eye(wedges)[np.arange(wedges + 1) % wedges]
-    spline = CubicSpline((np.arange(wedges + 1) + 0.5) / wedges, unit, bc_type="periodic")
-    return np.asarray(spline((np.arange(lines) + 0.5) / lines), np.float64)
+
+    def b_splines(points: int) -> Floats:
+        """Each wedge's B-spline at the centres of `points` equal arcs."""
+        offset = (np.arange(points)[:, None] + 0.5) * wedges / points - (np.arange(wedges) + 0.5)
+        distance = np.abs(offset + wedges * np.arange(-2, 3)[:, None, None])
+        cubics = np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3
+        return np.asarray(cubics.sum(axis=0) / 6, np.float64)
+
+    return np.asarray(np.linalg.solve(b_splines(wedges), b_splines(lines).T).T, np.float64)

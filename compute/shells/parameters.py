@@ -40,9 +40,9 @@ class ShellParameters:
                 "be odd, at least 5 and at most the number of bins",
             ),
             "eta": (0 < self.eta <= 1000, "lie between 0 and 1000"),
-            "levels": (0 <= self.levels <= 12, "lie between 0 and 12"),
+            "levels": (0 <= self.levels <= 8, "lie between 0 and 8"),
             "sight_lines": (
-                self.sight_lines >= 2 ** min(self.levels, 12),
+                self.sight_lines >= 2 ** min(self.levels, 8),
                 "be at least 2^levels, one for each wedge",
             ),
             "order": (1 <= self.order <= 6, "lie between 1 and 6"),

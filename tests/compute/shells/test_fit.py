@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mock_halos import edged_halo, filament
+from scipy.interpolate import CubicSpline
 from scipy.signal import savgol_filter
 from scipy.spatial.transform import Rotation
 
 from halodb.compute.grid import build_grid
-from halodb.compute.shells.filtering import near_loop
+from halodb.compute.shells.filtering import near_loop, spline_weights
 from halodb.compute.shells.fit import FailedFit, fit_shell
 from halodb.compute.shells.parameters import ShellParameters
 from halodb.compute.shells.smoothing import NO_EDGE
@@ -64,6 +65,16 @@ def test_the_loop_follows_a_lobe_and_drops_a_spike():
     found[100] = NO_EDGE
     dropped = np.flatnonzero(~near_loop(found[None], DEFAULTS)[0])
     assert dropped.tolist() == [*range(40, 52), 100]
+
+
+@pytest.mark.parametrize("levels", [0, 1, 3])
+def test_the_loop_is_a_periodic_cubic_spline(levels):
+    wedges = 2**levels
+    anchors = np.random.default_rng(0).random(wedges)
+    knots = (np.arange(wedges + 1) + 0.5) / wedges
+    spline = CubicSpline(knots, [*anchors, anchors[0]], bc_type="periodic")
+    loop = spline_weights(ShellParameters(levels=levels)) @ anchors
+    assert loop == pytest.approx(spline((np.arange(256) + 0.5) / 256))
 
 
 def test_a_halo_on_the_corner_of_the_box_gets_the_same_shell():
