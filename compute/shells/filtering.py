@@ -6,7 +6,7 @@ import numpy as np
 
 from halodb.compute.arrays import Floats, Ints, Mask
 from halodb.compute.shells.parameters import ShellParameters
-from halodb.compute.shells.smoothing import NO_EDGE
+from halodb.compute.shells.steepest import NO_EDGE
 
 SAMPLES_PER_WIDTH = 16
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from halodb.compute.arrays import Float32, Floats
 from halodb.compute.shells.filtering import near_loop
-from halodb.compute.shells.parameters import ShellParameters, plane_axes
+from halodb.compute.shells.parameters import BATCH, ShellParameters, plane_axes
 from halodb.compute.shells.shape import Shape, measure_shape, radius_range
-from halodb.compute.shells.sight_lines import BATCH, prepare_spheres, ring_densities
-from halodb.compute.shells.smoothing import steepest_bins
+from halodb.compute.shells.sight_lines import prepare_spheres, ring_densities
+from halodb.compute.shells.steepest import steepest_bins
 from halodb.compute.shells.surface import contains, fit_surface, surface_radius
 from halodb.compute.threads import thread_map
 

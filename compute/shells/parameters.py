@@ -8,6 +8,7 @@ import numpy as np
 from halodb.compute.arrays import Floats
 
 SMOOTHING_ORDER = 4
+BATCH = 32768  # particles handled together, which bounds the working memory and keeps it in cache
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from halodb.compute.arrays import Float32, Floats, Ints
-from halodb.compute.shells.sight_lines import BATCH
-from halodb.compute.shells.smoothing import savitzky_golay
+from halodb.compute.shells.parameters import BATCH
+from halodb.compute.shells.savitzky_golay import savitzky_golay
 
 
 @dataclass(frozen=True)

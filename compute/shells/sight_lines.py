@@ -15,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from halodb.compute.arrays import Float32, Int32, Ints
-from halodb.compute.shells.parameters import ShellParameters
+from halodb.compute.shells.parameters import BATCH, ShellParameters
 from halodb.compute.shells.vector_math import ARCTAN_ERROR, arctan2, log2
 from halodb.compute.threads import kernel
 
-BATCH = 32768  # spheres swept together; bounds the working memory and keeps it in cache
 SECTOR = 8  # sight lines that share a list of spheres
 FRACTION_BITS = 12  # a crossing's place within its bin
 COUNT_SHIFT = 38  # a tally holds the number of crossings above this bit, and their places below

@@ -11,7 +11,7 @@ from halodb.compute.grid import build_grid
 from halodb.compute.shells.filtering import near_loop, spline_weights
 from halodb.compute.shells.fit import FailedFit, fit_shell
 from halodb.compute.shells.parameters import ShellParameters
-from halodb.compute.shells.smoothing import NO_EDGE
+from halodb.compute.shells.steepest import NO_EDGE
 from halodb.compute.shells.surroundings import gather_offsets
 from halodb.compute.threads import use_threads
 

@@ -53,6 +53,6 @@ def test_no_radius_where_the_profile_does_not_show_one():
 
 
 def test_slabs_put_each_particle_in_its_pixel():
-    offsets = np.float32([[0.1, 1.5, -0.5], [1.5, -1.5, 0.1], [0.0, 2.5, 0.0]]).T
-    counts = slab_counts(offsets, width=4.0, thickness=0.3, pixels=4)
+    offsets = np.float32([[0.1, 1.5, -0.5], [1.5, -1.5, 0.1], [0.0, 2.6, 0.0]]).T
+    counts = slab_counts(offsets, pixels=4)
     assert np.argwhere(counts).tolist() == [[0, 1, 3], [2, 0, 3]]

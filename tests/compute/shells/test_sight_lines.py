@@ -5,7 +5,7 @@ from scipy.signal import savgol_filter
 
 from halodb.compute.shells import sight_lines
 from halodb.compute.shells.parameters import ShellParameters, plane_axes
-from halodb.compute.shells.smoothing import NO_EDGE, steepest_bins
+from halodb.compute.shells.steepest import NO_EDGE, steepest_bins
 
 
 def densities(offsets, axes, parameters):

@@ -1,23 +1,14 @@
-"""The Savitzky-Golay filter, and the point of steepest slope of each sight line."""
-
-from functools import cache
+"""The point of steepest slope on each smoothed sight line."""
 
 import numpy as np
 
-from halodb.compute.arrays import Float32, Floats, Ints
-from halodb.compute.shells.parameters import SMOOTHING_ORDER, ShellParameters
+from halodb.compute.arrays import Float32, Ints
+from halodb.compute.shells.parameters import ShellParameters
+from halodb.compute.shells.savitzky_golay import savitzky_golay
 from halodb.compute.shells.vector_math import log2
 from halodb.compute.threads import kernel
 
 NO_EDGE = -1
-
-
-@cache
-def savitzky_golay(window: int) -> Floats:
-    """Two rows of weights, for the smoothed value and its slope per bin at a window's centre."""
-    half = window // 2
-    powers = np.vander(np.arange(-half, half + 1) / half, SMOOTHING_ORDER + 1, increasing=True)
-    return np.asarray(np.linalg.pinv(powers)[:2] / [[1], [half]], np.float64)
 
 
 def steepest_bins(density: Float32, parameters: ShellParameters) -> Ints:

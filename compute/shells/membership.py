@@ -1,0 +1,25 @@
+"""Which halos lie within which shells."""
+
+import numpy as np
+
+from halodb.compute.arrays import Floats, Ints
+from halodb.compute.relations import find_pairs
+from halodb.compute.shells.surface import contains
+
+SLACK = 1.1  # The largest radius of a shell is found numerically.
+
+
+def enclosed_pairs(
+    position: Floats, vmax: Floats, rows: Ints, coefficients: Floats, largest: Floats, box: float
+) -> tuple[Ints, Ints]:
+    """The rows (child, parent) for which a shell holds the centre of a halo of lower vmax.
+
+    Halo `rows[i]` has the shell `coefficients[i]`, whose largest radius is `largest[i]`, or NaN.
+    """
+    reach, shell_of = np.full(len(position), np.nan), np.zeros(len(position), np.int64)
+    reach[rows], shell_of[rows] = SLACK * largest, np.arange(len(rows))
+    child, parent, _ = find_pairs(position, vmax, reach, box)
+    offsets = position[child] - position[parent]
+    offsets -= box * np.rint(offsets / box)
+    inside = contains(coefficients[shell_of[parent]].T, offsets.T)
+    return child[inside], parent[inside]

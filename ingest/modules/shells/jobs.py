@@ -1,0 +1,77 @@
+"""The work on the particles, which may run on a worker."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from halodb.compute.arrays import Floats
+from halodb.compute.grid import Grid
+from halodb.compute.shells import slabs
+from halodb.compute.shells.fit import FailedFit, Shell, fit_shell
+from halodb.compute.shells.profiles import density_profiles
+from halodb.compute.shells.surroundings import gather_offsets
+from halodb.compute.threads import thread_count, thread_map
+from halodb.ingest.modules.shells.settings import Method
+
+# For a halo at work: its surroundings hold a few times the particles of R200m.
+BYTES_PER_PARTICLE, BYTES_PER_HALO = 100, 20_000_000
+
+
+class Target(NamedTuple):
+    id: int
+    center: Floats
+    r200m: float
+    n200m: int
+
+
+@dataclass(frozen=True)
+class Job:
+    """Slices are too large to return, and go to files in `scratch`."""
+
+    targets: list[Target]
+    method: Method
+    memory: int
+    scratch: Path
+
+
+class Measurement(NamedTuple):
+    """`profiles` holds the mean and the median, in particles per R200m cubed."""
+
+    shell: Shell | FailedFit
+    profiles: Floats
+
+
+def slice_file(scratch: Path, target: Target) -> Path:
+    return scratch / f"slices-{target.id}.npy"
+
+
+def run_job(grid: Grid, job: Job) -> list[Measurement]:
+    """Small halos get a thread each. The large ones, and the rest, share all threads in turn."""
+    threads = thread_count()
+    room = (job.memory / 2 / threads - BYTES_PER_HALO) / BYTES_PER_PARTICLE
+    room = min(room, sum(target.n200m for target in job.targets) / (2 * threads))
+    ranked = sorted(job.targets, key=lambda target: -target.n200m)
+    small = [target for target in ranked if target.n200m <= room]
+    large = ranked[: len(ranked) - len(small)]
+    done = [_measure(grid, target, job) for target in large]
+    done += thread_map(lambda target: _measure(grid, target, job), small)
+    by_id = {target.id: result for target, result in zip(ranked, done, strict=True)}
+    return [by_id[target.id] for target in job.targets]
+
+
+def _measure(grid: Grid, target: Target, job: Job) -> Measurement:
+    method, half_box = job.method, grid.box / 2 / target.r200m
+    reach = max(method.fit.reach, method.profile.edges[-1], slabs.REACH)
+    offsets = gather_offsets(grid, target.center, target.r200m, 1.0001 * reach)
+    profiles = np.array(density_profiles(offsets, method.profile))
+    profiles[:, method.profile.edges[1:] > half_box] = np.nan
+    if method.pixels:
+        draft = job.scratch / f"{os.urandom(8).hex()}.npy"
+        np.save(draft, slabs.slab_counts(offsets, method.pixels).astype(np.int32))
+        draft.replace(slice_file(job.scratch, target))
+    if method.fit.reach > half_box:
+        return Measurement(FailedFit("exceeds_box"), profiles)
+    return Measurement(fit_shell(offsets, target.r200m, method.fit), profiles)
