@@ -1,0 +1,44 @@
+"""One sort for the kernels that need an order. It compiles far faster than NumPy's."""
+
+import numpy as np
+
+from halodb.compute.arrays import Ints
+from halodb.compute.threads import kernel
+
+_SHORT_RUN = 8
+
+
+@kernel
+def sort_order(keys: Ints) -> Ints:
+    """The indices that sort `keys`, with equal keys in their original order (merge sort).
+
+    Doubles that are not negative sort like their bits: pass `values.view(np.int64)`.
+    """
+    count = len(keys)
+    key, spare_key = np.empty(count, np.int64), np.empty(count, np.int64)
+    order, spare_order = np.empty(count, np.int64), np.empty(count, np.int64)
+    for i in range(count):
+        slot = i
+        while slot % _SHORT_RUN and key[slot - 1] > keys[i]:
+            key[slot], order[slot] = key[slot - 1], order[slot - 1]
+            slot -= 1
+        key[slot], order[slot] = keys[i], i
+    width = _SHORT_RUN
+    while width < count:
+        for begin in range(0, count, 2 * width):
+            middle, end = min(begin + width, count), min(begin + 2 * width, count)
+            left, right = begin, middle
+            for slot in range(begin, end):
+                if left == middle or right == end:
+                    from_right = left == middle
+                else:
+                    from_right = key[np.uint64(right)] < key[np.uint64(left)]
+                source = np.uint64(left + from_right * (right - left))
+                spare_key[np.uint64(slot)] = key[source]
+                spare_order[np.uint64(slot)] = order[source]
+                right += from_right
+                left += 1 - from_right
+        key, spare_key = spare_key, key
+        order, spare_order = spare_order, order
+        width *= 2
+    return order

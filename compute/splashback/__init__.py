@@ -1,0 +1,1 @@
+"""From the apocentres of particles to the splashback radii and masses of halos."""

@@ -1,0 +1,53 @@
+"""The mass accretion rate over one dynamical time (Diemer 2020, 4.3)."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from halodb.compute.arrays import Bytes, Floats
+
+STATUSES = ("measured", "shortened", "model", "at_infall", "no_interval")
+MEASURED, SHORTENED, MODEL, AT_INFALL, NO_INTERVAL = range(5)
+LEEWAY = 0.25  # A snapshot this near to one dynamical time ago makes a full interval.
+
+
+class Masses(NamedTuple):
+    """The M200m of some halos' main progenitors at one snapshot; NaN where they were no hosts."""
+
+    time: float
+    scale_factor: float
+    mass: Floats
+
+
+class Rates(NamedTuple):
+    gamma: Floats
+    interval: Floats  # Gyr
+    status: Bytes
+
+
+def accretion_rates(
+    now: Masses, past: Iterable[Masses], dynamical_time: float, shortest: float = 0.25
+) -> Rates:
+    """Gamma_dyn = d ln M / d ln a, back to the snapshot nearest to one dynamical time ago.
+
+    `past` runs backward in time. A halo that was no host then uses the earliest later snapshot at
+    which it was one, if that leaves an interval of `shortest` dynamical times.
+    """
+    count = len(now.mass)
+    rates = Rates(np.full(count, np.nan), np.full(count, np.nan), np.full(count, NO_INTERVAL, "u1"))
+    used, nearest = np.zeros(count), 0.0
+    for then in past:
+        span = (now.time - then.time) / dynamical_time
+        if abs(span - 1) >= abs(nearest - 1) or span > 1 + LEEWAY:
+            break
+        nearest = span
+        if span >= shortest:
+            known = (then.mass > 0) & (now.mass > 0)
+            growth = np.log(now.mass[known] / then.mass[known])
+            rates.gamma[known] = growth / math.log(now.scale_factor / then.scale_factor)
+            rates.interval[known], used[known] = now.time - then.time, span
+    rates.status[used > 0] = SHORTENED
+    rates.status[(used == nearest) & (used >= 1 - LEEWAY)] = MEASURED
+    return rates

@@ -1,0 +1,138 @@
+"""Peak heights, and the fits of Diemer (2020, 5.6), from Colossus."""
+
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from halodb.compute.arrays import Floats
+from halodb.compute.cosmology import Cosmology
+
+MAX_GAMMA, MAX_PEAK_HEIGHT, MAX_REDSHIFT = 12.0, 5.0, 8.0  # Beyond these the fit stays level.
+_lock = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Universe:
+    """In a self-similar universe `n_s` is the slope of the whole power spectrum."""
+
+    cosmology: Cosmology
+    omega_b: float
+    sigma_8: float
+    n_s: float
+
+    @property
+    def is_self_similar(self) -> bool:
+        return abs(self.cosmology.omega_m - 1) < 1e-6 and self.n_s <= 0
+
+
+@cache
+def _colossus(universe: Universe) -> Any:
+    from colossus.cosmology.cosmology import Cosmology
+
+    background = universe.cosmology
+    return Cosmology(
+        name="halodb",
+        flat=abs(background.omega_m + background.omega_lambda - 1) < 1e-6,
+        Om0=background.omega_m,
+        Ode0=background.omega_lambda,
+        Ob0=0.0 if universe.is_self_similar else universe.omega_b,
+        H0=100 * background.h,
+        sigma8=universe.sigma_8,
+        ns=universe.n_s,
+        relspecies=False,
+        power_law=universe.is_self_similar,
+        power_law_n=universe.n_s,
+        persistence="",
+        print_warnings=False,
+    )
+
+
+@contextmanager
+def _current(universe: Universe) -> Iterator[None]:
+    """Colossus has one global cosmology. Borrow it, and give the caller's back."""
+    from colossus.cosmology import cosmology
+
+    with _lock:
+        before = cosmology.current_cosmo
+        cosmology.setCurrent(_colossus(universe))
+        try:
+            yield
+        finally:
+            cosmology.setCurrent(before)
+
+
+def peak_height(universe: Universe, mass: Floats, a: float) -> Floats:
+    """delta_c / sigma(M, z), or NaN where the mass is not positive."""
+    from colossus.lss import peaks
+
+    height, known = np.full(len(mass), np.nan), mass > 0
+    if not known.any():
+        return height
+    with _current(universe):
+        if universe.is_self_similar:  # exact at every scale, which Colossus' tables are not
+            sigma = universe.sigma_8 * (peaks.lagrangianR(mass[known]) / 8) ** (
+                -(universe.n_s + 3) / 2
+            )
+            height[known] = peaks.collapseOverdensity() / (a * sigma)
+        else:
+            height[known] = peaks.peakHeight(mass[known], 1 / a - 1)
+    return height
+
+
+def _redshift(a: float) -> float:
+    return min(max(1 / a - 1, 0.0), MAX_REDSHIFT)
+
+
+def median_gamma(universe: Universe, height: Floats, a: float) -> Floats:
+    """The typical accretion rate at a peak height (equations 7 and 8)."""
+    from colossus.halo import splashback
+
+    if universe.is_self_similar:
+        return np.full(len(height), np.nan)
+    return np.asarray(
+        splashback.modelDiemer20Gamma(np.minimum(height, MAX_PEAK_HEIGHT), _redshift(a))
+    )
+
+
+def fitted_ratios(
+    universe: Universe, gamma: Floats, height: Floats, a: float, percentiles: Sequence[float]
+) -> tuple[Floats, Floats]:
+    """Rsp / R200m and Msp / M200m, and their scatter in dex (equations 3 to 6).
+
+    Both have the shape (halos, radius or mass, the mean and each percentile). They are NaN where
+    the fit does not apply: in self-similar universes, and outside the 50th to 90th percentile.
+    """
+    from colossus.halo.splashback import splashbackModel
+
+    out = np.full((2, len(gamma), 2, 1 + len(percentiles)), np.nan)
+    known = np.isfinite(gamma) & np.isfinite(height)
+    if universe.is_self_similar or not known.any():
+        return out[0], out[1]
+    inputs = np.clip(gamma[known], 0, MAX_GAMMA), np.minimum(height[known], MAX_PEAK_HEIGHT)
+
+    def evaluate(name: str) -> Floats:
+        values = np.full(out.shape[:-1], np.nan)
+        for i, suffix in enumerate(("", "-1s")):
+            for q, ratio in enumerate(("RspR200m", "MspM200m")):
+                values[i, known, q] = splashbackModel(
+                    ratio + suffix, *inputs, _redshift(a), "diemer20", rspdef=name
+                )[0]
+        return values
+
+    with _current(universe):
+        out[..., 0] = evaluate("sp-apr-mn")
+        for k, percentile in enumerate(percentiles, 1):
+            if 50 <= percentile <= 90:
+                low = math.floor(percentile)
+                out[..., k] = evaluate(f"sp-apr-p{low}")
+                if percentile > low:
+                    out[..., k] += (percentile - low) * (
+                        evaluate(f"sp-apr-p{low + 1}") - out[..., k]
+                    )
+    return out[0], out[1]

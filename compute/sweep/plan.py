@@ -1,0 +1,161 @@
+"""The halos of one step of the sweep, and what happens to each.
+
+A step has one record for each of the finder's halos, in the catalog's order, and after them one
+for each halo that may live on as a ghost.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from halodb.compute.arrays import Floats, Ints, Mask
+from halodb.compute.ragged import Records
+from halodb.compute.sweep.state import Epoch, Rules
+
+HOST, FLYBY, SUBHALO, GHOST = range(4)  # A fly-by is a subhalo that still has its tracers.
+STAYS, FALLS_IN, CHANGES_HOST, MERGES_UNSEEN = range(4)  # the last without ever being a subhalo
+ALIVE, DISRUPTED, SUNK, HOST_LOST = range(4)
+
+POSITION, VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
+HALO = np.dtype(
+    [
+        *((name, "f8") for name in POSITION + VELOCITY),
+        ("radius", "f8"),  # the R200m that orbits refer to
+        ("bound_radius", "f4"),
+        ("member_radius", "f4"),  # the R200m within which a new subhalo's members are sought
+        ("peak_mass", "f4"),
+        ("mass_ratio", "f4"),
+        ("central_since", "f8"),  # the time since which a ghost has been at its host's centre
+        ("previous", "i4"),  # its record at the previous step, or -1
+        ("host", "i4"),  # the top of its chain of hosts
+        ("merges_into", "i4"),  # for a ghost, the halo that the finder gave its particles to
+        ("subhalo_steps", "i4"),
+        ("role", "i1"),
+        ("arrival", "i1"),
+        ("fate", "i1"),
+        ("is_phantom", "?"),
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """The finder's halos at one snapshot. Links are rows, or -1, and span one step of the sweep."""
+
+    position: Floats
+    velocity: Floats
+    bound_radius: Floats
+    bound_mass: Floats
+    radius: Floats  # R200m of all particles, NaN where there is none
+    host: Ints  # a host's own row
+    is_phantom: Mask
+    progenitor: Ints
+    descendant_of_previous: Ints  # for each halo of the previous snapshot, its row in this one
+
+
+def reference_radius(radius: Floats, bound_radius: Floats, max_ratio: float = 2.0) -> Floats:
+    """The all-particle R200m, unless it is missing or has swallowed a neighbour (Diemer 2020)."""
+    use_bound = ~(radius > 0) | (radius > max_ratio * bound_radius) & (bound_radius > 0)
+    return np.where(use_bound, bound_radius, radius)
+
+
+def vectors(records: Records, names: tuple[str, ...]) -> Floats:
+    return np.stack([records[name] for name in names], axis=-1, dtype=np.float64)
+
+
+def follow_links(links: Ints, rows: Ints) -> Ints:
+    """`links[rows]`, where a row of -1 gives -1."""
+    out = np.full(len(rows), -1, np.int64)
+    out[rows >= 0] = links[rows[rows >= 0]]
+    return out
+
+
+def plan_step(before: Records, catalog: Catalog, rules: Rules) -> Records:
+    """The records of a step, from those of the previous one."""
+    halos = _finder_halos(before, catalog, rules)
+    halos = np.concatenate([halos, _lost_halos(before, catalog)], dtype=HALO)
+    arrives = np.flatnonzero(halos["arrival"] != STAYS)
+    host_mass = catalog.bound_mass[halos["host"][arrives]]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        halos["mass_ratio"][arrives] = np.nan_to_num(halos["peak_mass"][arrives] / host_mass)
+    return halos
+
+
+def _finder_halos(before: Records, catalog: Catalog, rules: Rules) -> Records:
+    count = len(catalog.host)
+    halos = np.zeros(count, HALO)
+    for axis in range(3):
+        halos[POSITION[axis]] = catalog.position[:, axis]
+        halos[VELOCITY[axis]] = catalog.velocity[:, axis]
+    known = catalog.progenitor >= 0
+    past = np.zeros(count, HALO)
+    past[known] = before[catalog.progenitor[known]]
+    is_subhalo = catalog.host != np.arange(count)
+    was_host = known & (past["subhalo_steps"] == 0)
+    steps = np.where(is_subhalo, past["subhalo_steps"] + 1, 0)
+    flies_by = is_subhalo & known & (past["role"] <= FLYBY) & (steps <= rules.flyby_snapshots)
+
+    bound = np.nan_to_num(catalog.bound_radius)
+    own = np.where(is_subhalo, bound, reference_radius(catalog.radius, bound))
+    halos["radius"] = np.where(flies_by, past["radius"], own)
+    halos["role"] = np.where(flies_by, FLYBY, np.where(is_subhalo, SUBHALO, HOST))
+    halos["role"][~(halos["radius"] > 0)] = SUBHALO  # Without a size there are no orbits.
+    halos["bound_radius"] = bound
+    halos["member_radius"] = np.where(was_host, past["radius"], bound)
+    halos["peak_mass"] = np.fmax(past["peak_mass"], catalog.bound_mass)
+    halos["previous"], halos["host"] = catalog.progenitor, catalog.host
+    halos["merges_into"], halos["subhalo_steps"] = -1, steps
+    halos["is_phantom"] = catalog.is_phantom
+    halos["arrival"][is_subhalo & (catalog.progenitor[catalog.host] != past["host"])] = CHANGES_HOST
+    halos["arrival"][steps == 1] = FALLS_IN
+    return halos
+
+
+def _lost_halos(before: Records, catalog: Catalog) -> Records:
+    """The halos whose branch has ended, and the ghosts that were alive."""
+    descendant = catalog.descendant_of_previous
+    goes_on = before["fate"] != ALIVE
+    goes_on[catalog.progenitor[catalog.progenitor >= 0]] = True
+    rows = np.flatnonzero(~goes_on)
+    lost = before[rows]
+    target = follow_links(descendant, np.where(lost["role"] == GHOST, lost["merges_into"], rows))
+    target = np.where(target < 0, follow_links(descendant, lost["host"]), target)
+    was_host = lost["host"] == rows
+    lost["arrival"] = np.where(was_host & (target >= 0), MERGES_UNSEEN, STAYS)
+    lost["member_radius"] = lost["radius"]
+    lost["central_since"][lost["role"] != GHOST] = np.nan
+    lost["previous"], lost["merges_into"] = rows, target
+    lost["host"] = follow_links(catalog.host, target)
+    lost["role"], lost["is_phantom"] = GHOST, False
+    lost["fate"] = np.where(target < 0, HOST_LOST, ALIVE)
+    return lost.compress(~was_host | (target >= 0))
+
+
+def settle_ghosts(
+    halos: Records, tracks: Records, box: float, epoch: Epoch, rules: Rules
+) -> Records:
+    """Move the ghosts, and end those that are disrupted or have sunk (Diemer et al. 2024, 2.3.4).
+
+    A ghost sinks into the halo that it would merge with, or else into that halo's host.
+    """
+    halos = halos.copy()
+    rows = np.flatnonzero((halos["role"] == GHOST) & (halos["fate"] == ALIVE))
+    ghosts, tracks, now = halos[rows], tracks[rows], epoch.times[-1]
+    for name in (*POSITION, *VELOCITY, "radius"):
+        ghosts[name] = tracks[name]
+    center_of = np.full(len(rows), -1)
+    for link in ("host", "merges_into"):
+        host = halos[ghosts[link]]
+        offset = vectors(ghosts, POSITION) - vectors(host, POSITION)
+        distance = np.linalg.norm(offset - box * np.rint(offset / box), axis=1)
+        central = distance - tracks["position_error"] < rules.sunk_radius * host["radius"]
+        center_of[central] = ghosts[link][central]
+    since = np.where(center_of >= 0, np.fmin(ghosts["central_since"], now), np.nan)
+    sunk = now - since >= rules.sunk_time * epoch.dynamical_time
+    ghosts["central_since"] = since
+    ghosts["merges_into"][sunk] = center_of[sunk]
+    ghosts["fate"][sunk] = SUNK
+    ghosts["fate"][tracks["count_200m"] < rules.min_particles] = DISRUPTED
+    halos[rows] = ghosts
+    return halos
