@@ -1,0 +1,74 @@
+"""Subhalos followed by their particles: ghosts, and the tracer and self-bound masses."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from halodb.ingest.context import Context
+from halodb.ingest.frame import Frame
+from halodb.ingest.module import Module
+from halodb.ingest.modules.sweep import runner
+from halodb.ingest.modules.sweep.ghost_rows import GhostRows
+from halodb.ingest.modules.sweep.masses import selfbound_masses, tracer_masses
+from halodb.ingest.modules.sweep.schedule import sweep_obstacle
+from halodb.ingest.modules.sweep.settings import GHOST_SETTINGS
+from halodb.ingest.results import Definition
+from halodb.ingest.settings import Settings
+from halodb.ingest.timeline import Snapshot
+from halodb.store.columns import Column
+from halodb.store.tables.ghosts import TRACKING_COLUMNS
+
+
+class GhostTracking(Module):
+    """It runs before `splashback`, which lists the ghosts, and so it drives their sweep."""
+
+    name = "ghosts"
+    order = 20
+    settings = GHOST_SETTINGS
+    requires = ("so",)
+    needs_velocity = needs_ids = is_sequential = True
+    bytes_per_particle = runner.BYTES_PER_PARTICLE
+    seconds_per_particle = 1.5e-7
+    stored_bytes_per_particle = 100
+
+    @classmethod
+    def obstacle(cls, snapshots: Sequence[Snapshot], settings: Settings) -> str | None:
+        return super().obstacle(snapshots, settings) or sweep_obstacle(snapshots, settings)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.sweep = runner.Sweep(context)
+        self.rows = GhostRows(context)
+
+    @property
+    def definitions(self) -> Sequence[Definition]:
+        kinds = {
+            "tracer": "of the tracked particles; of all for a host",
+            "selfbound": "after unbinding",
+        }
+        return [
+            Definition(f"{name}_{kind}", f"Spherical overdensity {name} {description}")
+            for kind, description in kinds.items()
+            for name in self.context.settings["so.definitions"]
+        ]
+
+    @property
+    def halo_columns(self) -> Sequence[Column]:
+        return TRACKING_COLUMNS
+
+    def measure(self, frame: Frame) -> None:
+        context, number = self.context, frame.snapshot.number
+        self.sweep.measure(frame)
+        if step := runner.step_of(context, frame.snapshot):
+            self.rows.advance(frame)
+            options = [
+                context.settings[f"ghosts.{n}"]
+                for n in ("unbinding_radius", "bound_factor", "iterate")
+            ]
+            context.results.produce(
+                number, self.key("tracer", step.key), partial(tracer_masses, frame, step)
+            )
+            key = self.key("selfbound", step.key, options)
+            context.results.produce(number, key, partial(selfbound_masses, frame, step, *options))
+
+    def finish(self) -> None:
+        self.rows.finish()

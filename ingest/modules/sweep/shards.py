@@ -1,0 +1,79 @@
+"""Lists of many halos in files. Each job writes one shard, and reads from any number of them."""
+
+import mmap
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from halodb.compute.arrays import Ints
+from halodb.compute.ragged import Ragged, Records, copy_lists, starts
+from halodb.store.cache import STATE, Draft, Entry
+
+
+class ShardWriter:
+    """Threads append the lists of some `rows` each, so that no shard is ever whole in memory."""
+
+    def __init__(self, draft: Draft, rows: Ints, kinds: int) -> None:
+        self._draft, self._rows, self._lock, self._size = draft, rows, threading.Lock(), 0
+        place = f"{STATE}/simulation={draft.simulation}/{draft.key[:20]}.lists"
+        self._path = draft.file("lists", place)
+        self._path.touch()
+        self._spans = np.zeros((len(rows), kinds, 2), np.int64)  # byte offset and length
+
+    def append(self, places: slice, lists: Sequence[Ragged]) -> None:
+        with self._lock:
+            offset = self._size
+            self._size += sum(values.nbytes for values, _ in lists)
+        with self._path.open("r+b") as file:
+            file.seek(offset)
+            for kind, (values, start) in enumerate(lists):
+                self._spans[places, kind, 0] = offset + start[:-1] * values.itemsize
+                self._spans[places, kind, 1] = np.diff(start)
+                offset += file.write(np.ascontiguousarray(values).view(np.uint8).data)
+
+    def finish(self, arrays: Mapping[str, Records] | None = None) -> None:
+        used = self._spans[:, :, 1].any(axis=1)
+        self._draft.add_arrays(
+            {"rows": self._rows[used], "spans": self._spans[used], **(arrays or {})}
+        )
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """Where the lists of some halos lie: a file for each, and its spans in that file."""
+
+    paths: tuple[Path, ...]
+    shard: Ints  # -1 for a halo without lists
+    spans: Ints
+
+    @classmethod
+    def of(cls, shards: Sequence[Entry], rows: Ints, kinds: int) -> "Shelf":
+        """For the halos `rows` of the step that wrote `shards`. A row may be -1."""
+        shard, spans = np.full(len(rows), -1), np.zeros((len(rows), kinds, 2), np.int64)
+        for index, arrays in enumerate(entry.arrays() for entry in shards):
+            size = max(rows.max(initial=-1), arrays["rows"].max(initial=-1)) + 2
+            place = np.full(size, -1)
+            place[arrays["rows"]] = np.arange(len(arrays["rows"]))
+            found = np.flatnonzero(place[rows] >= 0)
+            shard[found], spans[found] = index, arrays["spans"][place[rows[found]], :kinds]
+        return cls(tuple(entry.path("lists") for entry in shards), shard, spans)
+
+    def __getitem__(self, places: slice) -> "Shelf":
+        return Shelf(self.paths, self.shard[places], self.spans[places])
+
+    def read(self, kind: int, dtype: np.dtype[Any]) -> Ragged:
+        offset, length = self.spans[:, kind].T
+        start = starts(length)
+        lists = Ragged(np.empty(start[-1], dtype), start)
+        for index in np.flatnonzero(np.bincount(self.shard[length > 0])):
+            places = np.flatnonzero((self.shard == index) & (length > 0))
+            with self.paths[index].open("rb") as file:  # The pages go when the map does.
+                source = np.frombuffer(
+                    mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8
+                )
+            copy_lists(source, offset[places], lists, places)
+        return lists
