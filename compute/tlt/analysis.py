@@ -50,6 +50,7 @@ class Analysis(NamedTuple):
     profiles: dict[float, Arrays]  # by floor
     web: Arrays
     distances: Arrays
+    web_cells: int
 
 
 def analyze(space: Workspace, scales: Scales, parameters: Parameters) -> Analysis:
@@ -82,7 +83,7 @@ def analyze(space: Workspace, scales: Scales, parameters: Parameters) -> Analysi
     chosen = np.isin(web_edges, parameters.web_thresholds) & (web["peak"] >= 0)
     cells = parameters.web_cells or web_cells(space.particles)
     distances = distances_to_web(space, tree, web_edges[chosen], web["peak"][chosen], cells)
-    return Analysis(tree, objects, profiles, web | {"threshold": web_edges}, distances)
+    return Analysis(tree, objects, profiles, web | {"threshold": web_edges}, distances, cells)
 
 
 def _describe_all(

@@ -28,7 +28,7 @@ def locate_centers(space: Workspace, position: Floats, cells: int) -> Centers:
     space.apply(_find_nearest)
     nearest = space.join("nearest")
     back = np.argsort(nearest["halo"])
-    _shelve_by_block(space, "centers", nearest["block"][back], nearest["row"][back])
+    _shelve_by_block(space, "rows", nearest["block"][back], nearest["row"][back])
     space.apply(_look_up)
     found = space.join("found")
     back = np.argsort(found["halo"])
@@ -41,14 +41,14 @@ def _shelve_by_block(space: Workspace, name: str, block: Ints, values: Floats | 
     space.shelf.put(name, {"start": start, "halo": order, "values": values[order]})
 
 
-def _wanted(shelf: Shelf, block: int) -> tuple[Ints, np.ndarray]:
-    centers = shelf.get("centers")
+def _wanted(shelf: Shelf, name: str, block: int) -> tuple[Ints, np.ndarray]:
+    centers = shelf.get(name)
     span = slice(*centers["start"][block : block + 2])
     return centers["halo"][span], centers["values"][span]
 
 
 def _find_nearest(grid: Grid, shelf: Shelf, block: int) -> None:
-    halo, position = _wanted(shelf, block)
+    halo, position = _wanted(shelf, "centers", block)
     rows = _nearest_rows(grid, position)
     blocks = block_of(shelf.get("plan")["cuts"], grid.position[rows], grid.box, grid.cells)
     shelf.put("nearest", {"halo": halo, "row": rows, "block": blocks}, block)
@@ -72,7 +72,7 @@ def _nearest_rows(grid: Grid, position: Floats) -> Ints:
 
 
 def _look_up(grid: Grid, shelf: Shelf, block: int) -> None:
-    halo, rows = _wanted(shelf, block)
+    halo, rows = _wanted(shelf, "rows", block)
     particles = shelf.get("particles", block)
     order = np.argsort(particles["row"])
     index = order[np.searchsorted(particles["row"], rows, sorter=order)]

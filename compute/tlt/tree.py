@@ -49,7 +49,8 @@ def build_tree(space: Workspace, persistence: float, find: Step = find_block_pea
     parent, rho_lim, saddle_id, percolation = _merge_links(space, rank)
     rho_peak, ids = nodes["density"][order], nodes["id"][order]
     keep = np.ones(len(order), np.bool_)
-    keep[1:] = (saddle_id[1:] != ids[1:]) & (rho_peak[1:] / rho_lim[1:] >= persistence)
+    is_peak = (saddle_id != ids) | (rho_lim != rho_peak)  # and not only within its block
+    keep[1:] = is_peak[1:] & (rho_peak[1:] / rho_lim[1:] >= persistence)
     peak, link = collapse(parent, keep)
     tree = PeakTree(
         id=ids[keep],

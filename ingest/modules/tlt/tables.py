@@ -1,0 +1,127 @@
+"""Lay out the results of a tessellation as tables."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from halodb.compute.arrays import Floats, Ints
+from halodb.compute.tlt.analysis import Analysis
+from halodb.compute.tlt.halos import Centers
+from halodb.compute.tlt.objects import Scales
+from halodb.compute.tlt.tree import PeakTree
+from halodb.ingest.modules.tlt.settings import BiasMesh
+from halodb.store.arrow import Words, make_table
+from halodb.store.tables import tlt as records
+
+
+def _ids(tree: PeakTree, peaks: Ints) -> Ints:
+    return np.where(peaks >= 0, tree.id[peaks], -1)
+
+
+def _rho_lim(tree: PeakTree) -> Floats:
+    return np.where(tree.parent >= 0, tree.rho_lim, np.nan)
+
+
+def peaks_table(found: Analysis, halo_id: Ints, bias: Floats) -> pa.Table:
+    tree, objects = found.tree, found.objects
+    values: dict[str, Any] = {
+        "peak_id": tree.id,
+        "parent_peak_id": _ids(tree, tree.parent.astype(np.int64)),
+        "saddle_id": tree.saddle_id,
+        "rho_peak": tree.rho_peak,
+        "rho_lim": _rho_lim(tree),
+        "persistence": tree.rho_peak / _rho_lim(tree),
+        "n_particles": objects[0].columns["n_particles"],
+        "n_with_subpeaks": objects[1].columns["n_particles"],
+        **dict(zip("xyz", tree.position.T, strict=True)),
+        "halo_id": halo_id,
+        "bias": bias,
+        "threshold": np.full(len(tree.id), objects[2].floor),
+    }
+    for kind in objects[:4]:
+        for column in records.BASIC_COLUMNS:
+            name, own = f"{column.name}_{records.SUFFIXES[kind.kind]}", kind.columns[column.name]
+            values[name] = own
+            if len(own) < len(tree.id):
+                values[name] = np.full(len(tree.id), np.nan)
+                values[name][kind.peaks] = own
+    return make_table(records.PEAKS, values)
+
+
+def object_tables(found: Analysis) -> Iterator[pa.Table]:
+    for objects in found.objects:
+        count = len(objects.peaks)
+        labels = {
+            "peak_id": found.tree.id[objects.peaks],
+            "kind": Words(np.zeros(count, np.int32), [objects.kind]),
+            "threshold": np.full(count, objects.floor or np.nan),
+        }
+        yield make_table(records.PEAK_OBJECTS, {**labels, **objects.columns})
+
+
+def profile_tables(found: Analysis) -> Iterator[pa.Table]:
+    for floor, rows in found.profiles.items():
+        main, total, radial = (rows[f"mass_{name}"] for name in ("main", "total", "pseudo_radial"))
+        with np.errstate(invalid="ignore"):
+            derived = {
+                "threshold": np.full(len(main), floor or np.nan),
+                "mass_subhalo": total - main,
+                "substructure_fraction": (total - main) / total,
+                "pseudo_radial_fraction": (radial - main) / radial,
+            }
+        yield make_table(records.PEAK_PROFILES, rows | derived)
+
+
+def halo_table(tree: PeakTree, ids: Ints, centers: Centers, match: Ints, bias: Floats) -> pa.Table:
+    values = {
+        "id": ids,
+        "peak_id": _ids(tree, match),
+        "rho_lim": np.where(match >= 0, _rho_lim(tree)[match], np.nan),
+        "enclosing_peak_id": tree.id[centers.peak],
+        "central_density": centers.density,
+        "bias": bias,
+    }
+    return make_table(records.HALO_PEAKS, values)
+
+
+def web_tables(found: Analysis, scales: Scales, mesh: BiasMesh) -> dict[str, pa.Table]:
+    web, percolation, mass = found.web, found.tree.percolation, scales.particle_mass
+    curves = {
+        "threshold": web["threshold"],
+        "total_mass": web["total_count"] * mass,
+        "total_volume": web["total_volume"] * scales.mean_volume,
+        "largest_peak_id": _ids(found.tree, web["peak"]),
+        "largest_mass": web["largest_count"] * mass,
+        "largest_volume": web["largest_volume"] * scales.mean_volume,
+        "second_mass": web["second_count"] * mass,
+        "percolates": web["threshold"] < percolation.max(),
+    }
+    threshold, distance, cells = (found.distances[k] for k in ("threshold", "distance", "cells"))
+    cumulative = np.zeros(len(cells))
+    for value in np.unique(threshold):
+        outside = (threshold == value) & (distance > 0)
+        cumulative[outside] = np.cumsum(cells[outside]) / cells[outside].sum()
+    distances = {
+        "threshold": threshold,
+        "distance": distance,
+        "volume_fraction": cells / found.web_cells**3,
+        "cumulative_fraction": cumulative,
+    }
+    summary = {
+        "n_peaks": len(found.tree.id),
+        "percolation_density": percolation.max(),
+        **{f"percolation_{axis}": level for axis, level in zip("xyz", percolation, strict=True)},
+        "web_cell_size": scales.box / found.web_cells,
+        "bias_inner_radius": mesh.inner,
+        "bias_outer_radius": mesh.outer,
+        "bias_cell_size": scales.box / mesh.cells,
+    }
+    return {
+        records.WEB.name: make_table(records.WEB, curves),
+        records.WEB_DISTANCES.name: make_table(records.WEB_DISTANCES, distances),
+        records.TESSELLATIONS.name: make_table(
+            records.TESSELLATIONS, {name: [value] for name, value in summary.items()}
+        ),
+    }
