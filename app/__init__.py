@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from halodb.ingest.pipeline import IngestSummary
     from halodb.query.database import Database
     from halodb.query.tree import Tree
+    from halodb.query.verify import verify
+    from halodb.ingest.removal import remove_simulation
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,6 +29,8 @@ __all__ = [
     "Tree",
     "ingest_run",
     "open",
+    "remove_simulation",
+    "verify",
 ]
 
 _HOMES = {
@@ -34,6 +38,8 @@ _HOMES = {
     "IngestSummary": "halodb.ingest.pipeline",
     "Tree": "halodb.query.tree",
     "ingest_run": "halodb.ingest.api",
+    "remove_simulation": "halodb.ingest.removal",
+    "verify": "halodb.query.verify",
 }
 
 

@@ -8,7 +8,10 @@ from typing import Any
 
 from halodb.compute.threads import use_threads
 from halodb.ingest.executor import Executor
-from halodb.ingest.memory import default_budget, parse_size, working_memory
+from contextlib import ExitStack
+from halodb.ingest.cluster import ClusterExecutor, connect
+from halodb.ingest.plan import plan_ingest
+from halodb.ingest.memory import BASELINE, format_size, default_budget, parse_size, working_memory
 from halodb.ingest.pipeline import IngestSummary, ingest
 from halodb.ingest.report import Reporter
 from halodb.ingest.request import Request, default_name, given_settings, module_names
@@ -30,15 +33,19 @@ def ingest_run(
     config: AnyPath | None = None,
     threads: int | None = None,
     memory: str | int | None = None,
+    scheduler: Any = None,
+    plan: bool = False,
     replace: bool = False,
     quiet: bool = False,
 ) -> IngestSummary:
     """Read a run, measure its halos and store it in a database, which is made if need be.
 
     The arguments are the options of `halodb ingest`; `settings` stands for `--set`, as in
-    `{"so.definitions": ["200m", "2500c"]}`. Bad input raises `InputError`, and leaves the database
-    as it was.
+    `{"so.definitions": ["200m", "2500c"]}`. `scheduler` may also be a Dask client or cluster. Bad
+    input raises `InputError`, and leaves the database as it was.
     """
+    if "://" in str(database):
+        raise DatabaseError(f"{database}: ingest into a directory, and then copy that there")
     request = Request(
         Path(run),
         Path(database).absolute(),
@@ -53,10 +60,23 @@ def ingest_run(
     check_simulation_name(request.name)
     if threads is not None and threads < 1:
         raise InputError(f"The number of threads must be at least 1, not {threads}")
-    executor = Executor(working_memory(request.memory or default_budget()))
+    report, budget = Reporter(quiet), request.memory or default_budget()
+    if budget < BASELINE * 4 / 3:
+        report.warn(
+            f"halodb itself takes up to {format_size(BASELINE)}, so it will use more than "
+            f"{format_size(budget)}. Its data will stay within {format_size(working_memory(budget))}."
+        )
     try:
-        with use_threads(threads):
-            return ingest(request, executor, Reporter(quiet))
+        with use_threads(threads), ExitStack() as stack:
+            if plan:
+                text, modules = plan_ingest(request, budget, report)
+                print(text)
+                return IngestSummary(request.name, (), (), modules, changed=False)
+            executor = Executor(working_memory(budget))
+            if scheduler is not None:
+                client = stack.enter_context(connect(scheduler))
+                executor = ClusterExecutor(client, request.memory, threads, report)
+            return ingest(request, executor, report)
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         advice = (

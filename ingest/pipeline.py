@@ -56,6 +56,8 @@ def ingest(request: Request, executor: Executor, report: Reporter) -> IngestSumm
             after = replace(manifest, simulations={**manifest.simulations, name: simulation})
             shutil.rmtree(staging.scratch, ignore_errors=True)
             commit(root, manifest, after, contents.staged, views_script(describe_tables(after)))
+    if request.replace and name in manifest.simulations and manifest.user_tables:
+        report.warn(f"Rows for {name} in {', '.join(manifest.user_tables)} belong to the old run.")
     definitions = counted(len(simulation.definitions), "definition")
     report.say(
         f"Stored {name} in {root}: {counted(len(simulation.snapshots), 'snapshot')}, {definitions}."

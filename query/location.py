@@ -65,4 +65,10 @@ class Location:
 
 
 def locate(path: str) -> Location:
+    if path.startswith("s3://"):
+        from halodb.query.object_storage import S3Location
+
+        return S3Location(path)
+    if "://" in path:
+        raise DatabaseError(f"{path}: a database is a directory, or a place that begins with s3://")
     return Location(path)

@@ -6,6 +6,7 @@ so replacing the manifest switches readers from one whole state to the next.
 
 import json
 import re
+import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -84,8 +85,21 @@ def check_simulation_name(name: str) -> None:
         )
 
 
-def manifest_text(manifest: Manifest) -> str:
-    return json.dumps({"format": "halodb", "format_version": FORMAT_VERSION, **asdict(manifest)})
+def manifest_text(manifest: Manifest, views: str) -> str:
+    """With checksums of `views.sql` and of the manifest itself."""
+    data = {"format": "halodb", "format_version": FORMAT_VERSION, **asdict(manifest)}
+    data["views_crc32"] = zlib.crc32(views.encode())
+    return json.dumps(data | {"crc32": zlib.crc32(json.dumps(data).encode())})
+
+
+def broken_seals(text: bytes, views: bytes) -> list[str]:
+    """The names of those of the two files that do not match their checksums."""
+    data = json.loads(text)
+    holds = {
+        MANIFEST: data.pop("crc32", None) == zlib.crc32(json.dumps(data).encode()),
+        VIEWS: data.get("views_crc32") == zlib.crc32(views),
+    }
+    return [name for name, is_whole in holds.items() if not is_whole]
 
 
 def parse_manifest(text: str | bytes, where: object) -> Manifest:

@@ -82,7 +82,7 @@ def commit(
         folders = {root / p for t in added for p in t.relative_to(root).parents}
         with ThreadPoolExecutor(16) as pool:
             list(pool.map(_sync, [*added, *folders]))
-        text = manifest_text(after)
+        text = manifest_text(after, views)
         _write_synced(_pending_views(root, text), views)
         _replace_text(root / MANIFEST, text)
     finally:

@@ -30,6 +30,12 @@ def ingest(
     memory: Annotated[
         str | None, typer.Option(metavar="SIZE", help="The memory to stay within, such as 16GB.")
     ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask scheduler's workers.")
+    ] = None,
+    plan: Annotated[
+        bool, typer.Option("--plan", help="Only say what would be done, and at what cost.")
+    ] = False,
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace a stored simulation of this name.")
     ] = False,
@@ -52,6 +58,8 @@ def ingest(
         config=config,
         threads=threads,
         memory=memory,
+        scheduler=scheduler,
+        plan=plan,
         replace=replace,
         quiet=quiet,
     )
