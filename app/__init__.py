@@ -13,10 +13,10 @@ from halodb.store.errors import DatabaseError, HalodbError, InputError, QueryErr
 if TYPE_CHECKING:
     from halodb.ingest.api import ingest_run
     from halodb.ingest.pipeline import IngestSummary
+    from halodb.ingest.removal import remove_simulation
     from halodb.query.database import Database
     from halodb.query.tree import Tree
     from halodb.query.verify import verify
-    from halodb.ingest.removal import remove_simulation
 
 __version__ = "0.1.0"
 __all__ = [

@@ -2,17 +2,17 @@
 
 import errno
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from halodb.compute.threads import use_threads
-from halodb.ingest.executor import Executor
-from contextlib import ExitStack
 from halodb.ingest.cluster import ClusterExecutor, connect
-from halodb.ingest.plan import plan_ingest
-from halodb.ingest.memory import BASELINE, format_size, default_budget, parse_size, working_memory
+from halodb.ingest.executor import Executor
+from halodb.ingest.memory import BASELINE, default_budget, format_size, parse_size, working_memory
 from halodb.ingest.pipeline import IngestSummary, ingest
+from halodb.ingest.plan import plan_ingest
 from halodb.ingest.report import Reporter
 from halodb.ingest.request import Request, default_name, given_settings, module_names
 from halodb.store.errors import DatabaseError, InputError
@@ -64,7 +64,7 @@ def ingest_run(
     if budget < BASELINE * 4 / 3:
         report.warn(
             f"halodb itself takes up to {format_size(BASELINE)}, so it will use more than "
-            f"{format_size(budget)}. Its data will stay within {format_size(working_memory(budget))}."
+            f"{format_size(budget)}. Its data stays within {format_size(working_memory(budget))}."
         )
     try:
         with use_threads(threads), ExitStack() as stack:

@@ -43,7 +43,9 @@ def build_simulation(
     epochs = timeline.pair_up(catalogs, run.snapshots, report)
     numbering, numbers = timeline.number_epochs(epochs, stored)
     snapshots = timeline.make_snapshots(epochs, numbers, survey.keys, survey.cosmology)
-    kinds = choose_modules(survey.modules, snapshots, settings, report)
+    kinds = choose_modules(
+        survey.modules, stored.modules if stored else (), snapshots, settings, report
+    )
     names = tuple(kind.name for kind in kinds)
     if stored and (lost := [name for name in stored.modules if name not in names]):
         raise refusal(cache.staging.simulation, f"its {lost[0]} results would be lost")
@@ -82,7 +84,7 @@ def build_simulation(
         numbering=numbering,
         definitions=definitions,
         modules=names,
-        is_complete=survey.modules is None,
+        asked_modules=survey.modules,
         settings={name: settings[name] for name in used},
         given_settings=tuple(settings.given),
         inputs=tuple(file.record() for file in survey.fingerprints),

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from halodb.ingest.inputs import Layout
 from halodb.store.arrow import to_numpy
 from halodb.store.parquet import ROW_GROUP
 from halodb.store.tree import map_file
@@ -23,6 +24,7 @@ class Catalog:
     """
 
     origin: Path
+    layout: Layout
     scale_factor: float
     number: int | None
     count: int

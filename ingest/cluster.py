@@ -1,4 +1,4 @@
-"""Run tasks on Dask distributed. Workers must see the run and the database at the client's paths."""
+"""Run tasks on Dask distributed. Workers must see the files at the client's paths."""
 
 import pickle
 import uuid
@@ -22,12 +22,12 @@ Parcel = bytes | Path
 
 @contextmanager
 def connect(scheduler: Any) -> Iterator[Any]:
-    """A client from an address, a scheduler file, a cluster, or a client that stays the caller's."""
+    """A client from an address, a scheduler file or a cluster. A given client stays open."""
     try:
         import distributed
     except ImportError:
         raise InputError(
-            "A scheduler needs Dask. Install halodb with its cluster extra: pip install '.[cluster]'"
+            "A scheduler needs Dask. Install halodb's cluster extra: pip install '.[cluster]'"
         ) from None
     if isinstance(scheduler, distributed.Client):
         yield scheduler
@@ -47,7 +47,9 @@ class ClusterExecutor(Executor):
 
     is_remote = True
 
-    def __init__(self, client: Any, budget: int | None, threads: int | None, report: Reporter) -> None:
+    def __init__(
+        self, client: Any, budget: int | None, threads: int | None, report: Reporter
+    ) -> None:
         if not client.nthreads():
             report.say("Waiting for a Dask worker.")
             client.wait_for_workers(1)
@@ -77,16 +79,24 @@ class ClusterExecutor(Executor):
             from importlib.metadata import distributions
             from pathlib import Path
 
-            return Path(folder).exists(), next((d.version for d in distributions(name="halodb")), "")
+            return Path(folder).exists(), next(
+                (d.version for d in distributions(name="halodb")), ""
+            )
 
         for worker, (sees, theirs) in self._client.run(look).items():
             if theirs != ours:
-                raise InputError(f"The worker {worker} has halodb {theirs or 'not installed'}, not {ours}")
+                raise InputError(
+                    f"The worker {worker} has halodb {theirs or 'not installed'}, not {ours}"
+                )
             if not sees:
-                raise InputError(f"The worker {worker} cannot see {scratch}: it needs a shared file system")
+                raise InputError(
+                    f"The worker {worker} cannot see {scratch}: it needs a shared file system"
+                )
         yield
 
-    def map(self, function: Callable[..., Value], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Value]:
+    def map(
+        self, function: Callable[..., Value], jobs: Sequence[tuple[Any, ...]]
+    ) -> Iterator[Value]:
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker
@@ -94,7 +104,9 @@ class ClusterExecutor(Executor):
         name = function.__name__.strip("_")
         parcels = [_pack((function, job), self._folder) for job in jobs]
         futures = [
-            self._client.submit(_run, parcel, self._folder, self._threads, key=f"{name}-{uuid.uuid4().hex}")
+            self._client.submit(
+                _run, parcel, self._folder, self._threads, key=f"{name}-{uuid.uuid4().hex}"
+            )
             for parcel in parcels
         ]
         try:

@@ -38,6 +38,11 @@ class Module:
             return "it needs particle snapshots"
         return None
 
+    @classmethod
+    def reluctance(cls, snapshots: Sequence[Snapshot], settings: Settings) -> str | None:
+        """Why it runs on these inputs only if the user names it, or None."""
+        return None
+
     def __init__(self, context: Context) -> None:
         self.context = context
 

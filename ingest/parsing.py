@@ -105,6 +105,7 @@ def _join(
     files = [e.path(f"{index}.rows") for _, e, index in shares if e.staged]
     return Catalog(
         source.paths[0],
+        source.layout,
         scale,
         next((s["number"] for s in summaries if s["number"] is not None), None),
         sum(s["count"] for s in summaries),

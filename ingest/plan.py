@@ -40,10 +40,16 @@ def plan_ingest(request: Request, budget: int, report: Reporter) -> tuple[str, t
     if stored and survey.is_stored(stored):
         return f"{request.name} is up to date in {request.database}: nothing to do.", stored.modules
     snapshots = _snapshots(survey, report)
-    modules = choose_modules(survey.modules, snapshots, survey.settings, report)
+    modules = choose_modules(
+        survey.modules, stored.modules if stored else (), snapshots, survey.settings, report
+    )
     survey.check_usable(snapshots, [module.name for module in modules])
     with_particles = [snapshot for snapshot in snapshots if snapshot.particles]
-    source = particle_source(with_particles[0], modules, survey.box) if modules and with_particles else None
+    source = (
+        particle_source(with_particles[0], modules, survey.box)
+        if modules and with_particles
+        else None
+    )
     count = source.snapshot.count if source else 0
     rows = sum(map(_estimated_rows, survey.run.catalogs))
     values = rows * max((len(c.layout.columns) for c in survey.run.catalogs), default=0)
@@ -60,9 +66,13 @@ def plan_ingest(request: Request, budget: int, report: Reporter) -> tuple[str, t
     disk = values * STORED_PER_VALUE + rows * STORED_PER_HALO + boundaries * STORED_PER_BOUNDARY
     disk += count * sum(module.stored_bytes_per_particle for module in modules)
     scratch = 8 * values + (source.bytes_per_particle * count if source and is_tiled else 0)
-    memory = f"about {format_size(BASELINE + max(need, whole))}, of a budget of {format_size(budget)}"
+    memory = (
+        f"about {format_size(BASELINE + max(need, whole))}, of a budget of {format_size(budget)}"
+    )
     if is_tiled:
-        memory = f"up to {format_size(budget)}, in tiles; {format_size(BASELINE + whole)} in one piece"
+        memory = (
+            f"up to {format_size(budget)}, in tiles; {format_size(BASELINE + whole)} in one piece"
+        )
     lines = {
         "simulation": f"{request.name} in {request.database} ({'an update' if stored else 'new'})",
         "input": f"{counted(len(with_particles), 'snapshot')} with particles, "
@@ -83,8 +93,10 @@ def _snapshots(survey: Survey, report: Reporter) -> Sequence[Snapshot]:
     """A tree file does not list its snapshots, so it is taken to have those of the particles."""
     run = survey.run
     unknown = [snapshot.scale_factor for snapshot in run.snapshots] or [1.0]
-    origins = {a: c.paths[0] for c in run.catalogs for a in c.scale_factors or unknown}
-    catalogs = [Catalog(origins[a], a, None, 1, "", (), ()) for a in sorted(origins)]
+    sources = {a: c for c in run.catalogs for a in c.scale_factors or unknown}
+    catalogs = [
+        Catalog(c.paths[0], c.layout, a, None, 1, "", (), ()) for a, c in sorted(sources.items())
+    ]
     epochs = timeline.pair_up(catalogs, run.snapshots, report)
     numbers = timeline.number_epochs(epochs, None)[1]
     return timeline.make_snapshots(epochs, numbers, survey.keys, survey.cosmology)

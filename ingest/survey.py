@@ -43,8 +43,10 @@ class Survey:
         return digest(VERSION, versions, values, sorted(self.keys.values()))
 
     def is_stored(self, stored: StoredSimulation) -> bool:
-        has_modules = self.modules is not None and set(self.modules) <= set(stored.modules)
-        return stored.key == self.key and (stored.is_complete or has_modules)
+        if self.modules is None:
+            return stored.key == self.key and stored.asked_modules is None
+        settled = {*stored.modules, *(stored.asked_modules or ())}
+        return stored.key == self.key and set(self.modules) <= settled
 
     def check_usable(self, snapshots: Sequence[Snapshot], modules: Sequence[str]) -> None:
         """Refuse to measure particles that cannot be, and to store nothing at all."""

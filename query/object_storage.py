@@ -34,7 +34,9 @@ class S3Location(Location):
         try:
             return parse_manifest(self.content(MANIFEST).to_pybytes(), self.url(MANIFEST))
         except FileNotFoundError:
-            raise DatabaseError(f"{self.root} is not a halodb database: it has no {MANIFEST}") from None
+            raise DatabaseError(
+                f"{self.root} is not a halodb database: it has no {MANIFEST}"
+            ) from None
         except OSError as error:
             raise DatabaseError(f"{self.root} cannot be read: {error}") from None
 
@@ -53,7 +55,7 @@ class S3Location(Location):
         return self._files.open_input_file(self._key(path))
 
     def prepare(self, connection: duckdb.DuckDBPyConnection) -> None:
-        """Through Arrow, since DuckDB's own S3 extension is a download that many clusters forbid."""
+        """Through Arrow: DuckDB's own S3 extension is a download, which many clusters forbid."""
         connection.execute("SET autoinstall_known_extensions = false")
         connection.register_filesystem(_DuckDBFiles(self._files))
 

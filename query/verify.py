@@ -10,7 +10,14 @@ import xxhash
 
 from halodb.query.location import Location, locate
 from halodb.sql.views import all_statements, in_order
-from halodb.store.manifest import MANIFEST, VIEWS, Manifest, StoredFile, StoredSimulation, broken_seals
+from halodb.store.manifest import (
+    MANIFEST,
+    VIEWS,
+    Manifest,
+    StoredFile,
+    StoredSimulation,
+    broken_seals,
+)
 from halodb.store.tables import describe_tables
 from halodb.store.tree import TreeFile
 
@@ -19,17 +26,20 @@ _NEXT = "(SELECT snapshot, lead(snapshot) OVER (ORDER BY snapshot) AS next FROM 
 # What each query counts.
 _BROKEN_LINKS = {
     "halos share a key": "SELECT count(*) - count(DISTINCT (snapshot, id)) FROM halos",
-    "halos lie at a snapshot that `snapshots` lacks": "SELECT count(*) FROM halos ANTI JOIN snapshots USING (snapshot)",
+    "halos lie at a snapshot that `snapshots` lacks": """
+        SELECT count(*) FROM halos ANTI JOIN snapshots USING (snapshot)""",
     **{
         f"halos have a {link} that the next snapshot lacks": f"""
             SELECT count(*) FROM halos h JOIN {_NEXT} USING (snapshot)
             ANTI JOIN halos d ON d.snapshot = next AND d.id = h.{link} WHERE h.{link} IS NOT NULL"""
         for link in ("descendant_id", "finder_descendant_id")
     },
-    "halos disagree with `histories`": "SELECT count(*) FROM halos ANTI JOIN histories USING (history, history_id)",
+    "halos disagree with `histories`": """
+        SELECT count(*) FROM halos ANTI JOIN histories USING (history, history_id)""",
     "rows of `boundaries` are missing or extra": """
         SELECT abs(count(*) - (SELECT count(*) FROM halos, definitions)) FROM boundaries""",
-    "rows of `boundaries` have an unknown definition": "SELECT count(*) FROM boundaries ANTI JOIN definitions USING (definition)",
+    "rows of `boundaries` have an unknown definition": """
+        SELECT count(*) FROM boundaries ANTI JOIN definitions USING (definition)""",
     # The finder's own links may name a halo that its catalog lacks; the ingest warned of that.
     **{
         f"rows of `relations` have a {link} that is no halo": f"""
@@ -49,7 +59,9 @@ def verify(database: str | os.PathLike[str]) -> list[str]:
     problems = list(_check_seals(location))
     for name, simulation in manifest.simulations.items():
         faults = [fault for file in simulation.files() if (fault := _check_file(location, file))]
-        problems += faults or [f"{name}: {fault}" for fault in _check_links(location, name, simulation)]
+        problems += faults or [
+            f"{name}: {fault}" for fault in _check_links(location, name, simulation)
+        ]
     user_files = (file for table in manifest.user_tables.values() for file in table.files)
     problems += [fault for file in user_files if (fault := _check_file(location, file))]
     listed = {file.path for file in manifest.files()}
@@ -89,7 +101,9 @@ def _check_links(location: Location, name: str, simulation: StoredSimulation) ->
     statements = all_statements(describe_tables(Manifest({name: simulation})), location.pattern)
     checks = dict(_BROKEN_LINKS)
     for table, stored in simulation.tables.items():
-        for link in {"id", "halo_id"} & set(stored.columns) if stored.files[0].snapshot is not None else ():
+        for link in (
+            {"id", "halo_id"} & set(stored.columns) if stored.files[0].snapshot is not None else ()
+        ):
             checks[f"rows of `{table}` name no halo"] = f"""
                 SELECT count(*) FROM _stored_{table} t
                 ANTI JOIN halos h ON h.snapshot = t.snapshot AND h.id = t.{link}
@@ -98,7 +112,9 @@ def _check_links(location: Location, name: str, simulation: StoredSimulation) ->
         location.prepare(connection)
         try:
             views = ["halos", "boundaries", "relations", "snapshots", "histories", "definitions"]
-            for view in in_order(statements, [*views, *(f"_stored_{t}" for t in simulation.tables)]):
+            for view in in_order(
+                statements, [*views, *(f"_stored_{t}" for t in simulation.tables)]
+            ):
                 connection.execute(statements[view])
             for fault, query in checks.items():
                 if count := connection.sql(query).fetchall()[0][0]:

@@ -49,7 +49,7 @@ class StoredSimulation:
     numbering: str
     definitions: tuple[str, ...]
     modules: tuple[str, ...]
-    is_complete: bool  # `modules` are all that the inputs allowed
+    asked_modules: tuple[str, ...] | None  # None for all that the inputs allow
     settings: Mapping[str, Any]
     given_settings: tuple[str, ...]
     inputs: tuple[Mapping[str, Any], ...]

@@ -22,6 +22,7 @@ def all_modules() -> dict[str, type[Module]]:
 
 def choose_modules(
     asked: Collection[str] | None,
+    stored: Collection[str],
     snapshots: Sequence[Snapshot],
     settings: Settings,
     report: Reporter,
@@ -32,7 +33,10 @@ def choose_modules(
     skipped: dict[str, list[str]] = {}
     for name, module in reversed(all_modules().items()):
         if asked is None or name in asked or name in required:
-            if obstacle := module.obstacle(snapshots, settings):
+            obstacle = module.obstacle(snapshots, settings)
+            if asked is None and name not in stored:
+                obstacle = obstacle or module.reluctance(snapshots, settings)
+            if obstacle:
                 if asked is None or name in asked:
                     skipped.setdefault(obstacle, []).insert(0, name)
             else:
