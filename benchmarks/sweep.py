@@ -1,0 +1,110 @@
+"""The sweep of the splashback and ghosts modules, beside reading each snapshot into a cKDTree.
+
+Each ingest is a whole `halodb ingest` in a new process, with its kernels compiled already.
+"""
+
+import struct
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import Usage, best_time, parser, report, run_python, unpacked
+from scipy.spatial import cKDTree
+
+from halodb.compute.potential import potential
+from halodb.compute.threads import kernel_with, run_ranges
+
+PARTICLES = 64**3
+FIRST_CATALOG = 12
+DEMO = Path(__file__).resolve().parents[1] / "app" / "demo_data" / "box32"
+
+
+def baseline(run: Path) -> float:
+    """Read positions, velocities and IDs of each snapshot that has a catalog, and build a tree."""
+    began = time.perf_counter()
+    for folder in sorted((run / "output").iterdir())[FIRST_CATALOG:]:
+        parts = []
+        for path in sorted(folder.iterdir()):
+            data = path.read_bytes()
+            (count,), (box,) = struct.unpack_from("<I", data, 8), struct.unpack_from("<d", data, 132)
+            parts.append(np.frombuffer(data, "<f4", 3 * count, 268).reshape(-1, 3))
+        cKDTree(np.concatenate(parts), boxsize=box)
+    return time.perf_counter() - began
+
+
+def ingest(run: Path, compute: str, *options: object) -> Usage:
+    with tempfile.TemporaryDirectory() as folder:
+        known = ("softening=0.008", "sigma_8=0.82", "n_s=0.95", "omega_b=0.0469")
+        settings = [f"--set=simulation.{value}" for value in known]
+        arguments = (run, Path(folder, "db"), "--compute", compute, *settings, *options)
+        return run_python("-m", "halodb", "ingest", *arguments)
+
+
+def speed(data: Path) -> None:
+    run = unpacked(data)
+    ingest(DEMO, "splashback,ghosts")
+    reference = baseline(run)
+    for compute, target in (("so,splashback", 2), ("so,splashback,ghosts", 4)):
+        seconds = ingest(run, compute).seconds
+        ratio, detail = seconds / reference, f"{seconds:.1f} s against {reference:.1f} s"
+        report(f"{compute} over the baseline", ratio, f"at most {target}", ratio <= target, detail)
+
+
+def scaling(data: Path) -> None:
+    """Start-up is the peak of the same ingest of box32, less what its own particles take."""
+    ingest(DEMO, "splashback")
+    small, one, eight = (ingest(run, "splashback") for run in (DEMO, unpacked(data), unpacked(data, 2)))
+    ratio, detail = eight.seconds / one.seconds, f"{eight.seconds:.1f} s and {one.seconds:.1f} s"
+    report("Time at --tile 2 over --tile 1", ratio, "at most 8", ratio <= 8, detail)
+    for tile, usage in ((1, one), (2, eight)):
+        each = (usage.peak_bytes - small.peak_bytes) / (PARTICLES * tile**3 - 32**3)
+        detail = f"{usage.peak_bytes / 1e6:.0f} MB, and {small.peak_bytes / 1e6:.0f} MB for box32"
+        report(f"Bytes a particle at --tile {tile}", each, "under 200", each < 200, detail)
+
+
+def budget(data: Path) -> None:
+    run = unpacked(data, 2)
+    ingest(DEMO, "splashback,ghosts", "--memory", "1MB")
+    free = ingest(run, "splashback,ghosts")
+    limit = free.peak_bytes // 2
+    bounded = ingest(run, "splashback,ghosts", "--memory", limit)
+    ratio = bounded.peak_bytes / limit
+    detail = (
+        f"{bounded.peak_bytes / 1e6:.0f} MB in {bounded.seconds:.0f} s; "
+        f"unbounded, {free.peak_bytes / 1e6:.0f} MB in {free.seconds:.0f} s"
+    )
+    report("Peak over a budget of half the unbounded", ratio, "at most 1.25", ratio <= 1.25, detail)
+
+
+@kernel_with(fastmath={"reassoc", "contract", "nsz"}, cache=False)
+def _direct(begin, end, points, softening, depth):
+    for i in range(begin, end):
+        x, y, z, total = points[0, i], points[1, i], points[2, i], np.float32(0)
+        for j in range(points.shape[1]):
+            dx, dy, dz = points[0, j] - x, points[1, j] - y, points[2, j] - z
+            total += np.float32(1) / (np.sqrt(dx * dx + dy * dy + dz * dz) + softening)
+        depth[i] = total - 1 / softening
+
+
+def tree(data: Path) -> None:
+    """Against vectorised single-precision direct summation on all threads, for a Hernquist halo."""
+    random, count = np.random.default_rng(0), 50_000
+    root, direction = np.sqrt(0.8 * random.random(count)), random.normal(size=(count, 3))
+    position = direction * (0.1 * root / (1 - root) / np.linalg.norm(direction, axis=1))[:, None]
+    points, exact = np.array(position.T, np.float32, order="C"), np.empty(count)
+    slow = best_time(lambda: run_ranges(_direct, count, points, np.float32(1e-3), exact))
+    fast = best_time(lambda: potential(position, 1e-3), 5)
+    error = np.abs(potential(position, 1e-3) / exact - 1).max()
+    detail = f"{1e3 * fast:.1f} ms against {1e3 * slow:.0f} ms; largest error {error:.2%}"
+    met = slow / fast >= 10
+    report("Direct summation over the tree potential", slow / fast, "at least 10", met, detail)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (tree, speed, scaling, budget)}
+    options = parser(__doc__)
+    options.add_argument("--only", choices=parts, help="run one part")
+    arguments = options.parse_args()
+    for name in [arguments.only] if arguments.only else parts:
+        parts[name](arguments.data)
