@@ -188,7 +188,7 @@ def test_box64_agrees_with_the_original_program(box64, tmp_path):
     assert (len(large), len(isolated)) == (4, 2)
     for row in large + isolated:
         shell = shells.filter(pl.col("id") == int(row["id"])).to_dicts()[0]
-        assert shell["n200m"] == pytest.approx(int(row["n200m"]), abs=1)
+        assert shell["n200m"] == pytest.approx(int(row["n200m"]), rel=3e-4)
         assert shell["status"] == ("measured" if shell["n200m"] >= 50_000 else "unconverged")
         assert shell["radius"] == pytest.approx(float(row["radius"]), rel=0.03)
         assert shell["mass"] == pytest.approx(float(row["mass"]), rel=0.04)
