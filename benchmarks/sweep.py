@@ -27,7 +27,10 @@ def baseline(run: Path) -> float:
         parts = []
         for path in sorted(folder.iterdir()):
             data = path.read_bytes()
-            (count,), (box,) = struct.unpack_from("<I", data, 8), struct.unpack_from("<d", data, 132)
+            (count,), (box,) = (
+                struct.unpack_from("<I", data, 8),
+                struct.unpack_from("<d", data, 132),
+            )
             parts.append(np.frombuffer(data, "<f4", 3 * count, 268).reshape(-1, 3))
         cKDTree(np.concatenate(parts), boxsize=box)
     return time.perf_counter() - began
@@ -54,7 +57,9 @@ def speed(data: Path) -> None:
 def scaling(data: Path) -> None:
     """Start-up is the peak of the same ingest of box32, less what its own particles take."""
     ingest(DEMO, "splashback")
-    small, one, eight = (ingest(run, "splashback") for run in (DEMO, unpacked(data), unpacked(data, 2)))
+    small, one, eight = (
+        ingest(run, "splashback") for run in (DEMO, unpacked(data), unpacked(data, 2))
+    )
     ratio, detail = eight.seconds / one.seconds, f"{eight.seconds:.1f} s and {one.seconds:.1f} s"
     report("Time at --tile 2 over --tile 1", ratio, "at most 8", ratio <= 8, detail)
     for tile, usage in ((1, one), (2, eight)):
