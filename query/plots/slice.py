@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from halodb.query.database import Database
 
 BACKGROUND = "#0b0b12"
-NEIGHBOURS = 5
+NEIGHBOURS = 3
 # By a part of a definition's name, of which the first that matches counts: a colour map, the
 # stretch of it that is used from the inside out, and the line.
 FAMILIES = (
@@ -87,7 +87,7 @@ def draw_slice(
     wanted = [db.sql("SELECT definition_name(?)", [name]).item() for name in definitions or ()]
     radii = {name: radius for name, radius in radii.items() if name in wanted or not wanted}
 
-    figure = Figure(figsize=(9.2, 7.2), dpi=130, layout="constrained")
+    figure = Figure(figsize=(9.2, 7.4), dpi=120, layout="constrained")
     axes = figure.add_subplot(facecolor=BACKGROUND, aspect="equal")
     if slab:
         voxel = (slab.width / len(slab.counts)) ** 2 * slab.thickness
@@ -114,11 +114,9 @@ def draw_slice(
         f"Halo {key.id} of {key.simulation}, snapshot {key.snapshot} (z = {redshift:z.2f})"
     )
     if radii:
-        legend = axes.legend(
+        legend = figure.legend(
             title="radius [Mpc/h]",
-            loc="upper left",
-            bbox_to_anchor=(1.01, 1),
-            borderaxespad=0,
+            loc="outside right upper",
             facecolor=BACKGROUND,
             framealpha=1,
             labelcolor="white",
@@ -145,6 +143,7 @@ def _draw_boundaries(
             kin = [other for other in reversed(family) if family[other] is family[name]]
             shade = np.linspace(*stretch, len(kin))[kin.index(name)]
             style |= {"color": colormaps[colours](shade), "linestyle": line}
+            style["zorder"] = 2.5 if line == "-" else 2  # Bound radii often lie on the others.
         else:
             unit = np.zeros((3, len(angle)))
             unit[list(plane)] = circle

@@ -1,11 +1,10 @@
 import csv
-import shutil
 
 import h5py
 import numpy as np
 import polars as pl
 import pytest
-from databases import copy_box32
+from databases import assert_same_tables, copy_box32
 from polars.testing import assert_frame_equal
 from shared_data import shared
 from shell_runs import LARGEST, fitted_box32, ingest_shells
@@ -15,13 +14,6 @@ from halodb.compute.shells.membership import enclosed_pairs
 from halodb.ingest.modules.shells import module
 from halodb.query.shells import Shells
 
-TABLES = {
-    "shells": "",
-    "shell_profiles": ", bin",
-    "shell_slices": ", axis",
-    "boundaries": ", definition",
-    "relations": ", definition",
-}
 # Each halo of higher vmax whose shell holds a halo, by brute force and the SQL macro.
 ENCLOSING = """
     WITH offsets AS (
@@ -50,16 +42,6 @@ def folder(tmp_path_factory):
 def db(folder):
     with halodb.open(folder / "db") as database:
         yield database
-
-
-def assert_same_tables(one, other):
-    for name, order in TABLES.items():
-        query = f"FROM {name} ORDER BY snapshot, id{order}"
-        assert_frame_equal(one.sql(query), other.sql(query), check_exact=True)
-
-
-def forbid_fits(monkeypatch):
-    monkeypatch.setattr(module, "run_job", lambda *_: pytest.fail("a shell was fitted again"))
 
 
 def test_only_the_finders_large_hosts_are_fitted(db):
@@ -122,18 +104,27 @@ def test_membership_follows_the_surface_across_the_edge_of_the_box():
     assert [side.tolist() for side in pairs] == [[1], [0]]
 
 
-def test_tiles_and_threads_change_nothing(db, folder, tmp_path):
-    with ingest_shells(folder / "run", tmp_path / "db", memory="1MB", threads=1) as tiled:
-        assert_same_tables(db, tiled)
+def test_tiles_and_threads_change_nothing(folder, tmp_path):
+    ingest_shells(folder / "run", tmp_path / "db", memory="1MB", threads=1).close()
+    assert_same_tables(folder / "db", tmp_path / "db", tolerance=0)
 
 
-def test_a_shell_is_not_fitted_twice(db, folder, tmp_path, monkeypatch):
-    shutil.copytree(folder / "db", tmp_path / "db")
-    forbid_fits(monkeypatch)
-    changed = {"so.definitions": "200m,2500c"}
-    with ingest_shells(folder / "run", tmp_path / "db", settings=changed) as again:
-        for name in ("shells", "shell_profiles", "shell_slices"):
-            assert_frame_equal(db.sql(f"FROM {name}"), again.sql(f"FROM {name}"))
+def test_ghosts_and_accretion_rates_arrive_without_a_new_fit(tmp_path, monkeypatch):
+    run, settings = copy_box32(tmp_path / "run", first=38), {"shells.min_particles": 200}
+    with ingest_shells(run, tmp_path / "db", settings=settings) as db:
+        before = db.sql("FROM shells ORDER BY id")
+        assert before["is_slow_accretor"].is_null().all()
+        monkeypatch.setattr(module, "run_job", lambda *_: pytest.fail("a shell was fitted again"))
+        halodb.ingest_run(run, tmp_path / "db", "box32", compute="ghosts,splashback", quiet=True)
+        after = db.sql("FROM shells ORDER BY id")
+        assert_frame_equal(before.drop("is_slow_accretor"), after.drop("is_slow_accretor"))
+        flags = db.sql(
+            "SELECT DISTINCT is_slow_accretor, gamma_dyn < 0.5 "
+            "FROM shells JOIN accretion USING (snapshot, id) ORDER BY ALL"
+        )
+        assert flags.rows() == [(False, False), (True, True)]
+        assert db.sql(RELATIONS).rows() == db.sql(TRUE_SHAPE).rows()
+        assert db.catalog("sp_shell", snapshot=55).filter("is_ghost")["is_subhalo"].any()
 
 
 @pytest.mark.parametrize(

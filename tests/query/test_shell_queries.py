@@ -3,7 +3,6 @@ import shutil
 import numpy as np
 import polars as pl
 import pytest
-from databases import run_halodb
 from scipy.signal import savgol_filter
 from shell_runs import LARGEST, fitted_box32, ingest_shells
 from typer.testing import CliRunner
@@ -156,6 +155,5 @@ def test_the_command_copes_with_particles_that_have_moved(folder, small, tmp_pat
     assert "only its boundaries" in plot("--halo", small).stderr
     assert "Warning" not in plot("--halo", small, "--snapshots", moved).stderr
     (moved / "snapshot_055.hdf5").unlink()
-    done = run_halodb("plot", tmp_path / "db", "slice", "--halo", small, "--snapshots", moved)
-    assert done.returncode == 1
-    assert "does not hold the particles of snapshot 55" in done.stderr
+    with pytest.raises(halodb.InputError, match="does not hold the particles of snapshot 55"):
+        plot("--halo", small, "--snapshots", moved)
