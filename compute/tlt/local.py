@@ -39,7 +39,7 @@ def shelve_block_peaks(grid: Grid, shelf: Shelf, block: int, cells: Cells, densi
     order = rank_order(density, ids)
     rows, ids, density = rows[order], ids[order], density[order]
     lower, higher, inner, outer = _ranked_edges(
-        order, cells.stands_for, cells.start, cells.neighbors
+        order, cells.stands_for, cells.start, cells.neighbors.astype(np.int32)
     )
     parent, saddle = merge_tree(own, lower, higher, lower)
 

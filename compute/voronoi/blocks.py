@@ -20,7 +20,7 @@ class Blocks(NamedTuple):
 
 def block_size(count: int) -> int:
     """Larger blocks spend less on their margins, smaller ones less memory and idle time."""
-    return min(max(count // 16, 8192), 40_000)
+    return min(max(count // 32, 8192), 40_000)
 
 
 def split_box(grid: Grid, size: int | None = None) -> Blocks:

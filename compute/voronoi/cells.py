@@ -6,7 +6,7 @@ the margin is as wide as each cell needs, and the cells are those of the whole b
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +46,7 @@ class Cells(NamedTuple):
     volume: Floats  # of each own particle, in (Mpc/h)^3
     stands_for: Int32  # the own particle that stands for each: nearly always itself
     start: Int32  # particle i has a face with each point of neighbors[start[i] : start[i + 1]]
-    neighbors: Int32
+    neighbors: NDArray[np.integer[Any]]  # of the smallest type that numbers the points
 
 
 def tessellate(grid: Grid, block_size: int | None = None) -> list[Cells]:
@@ -82,7 +82,8 @@ def tessellate_block(grid: Grid, bounds: Ints) -> Cells:
     stands_for = stands_for[:own].copy()
     shares = volume[:own] / np.maximum(np.bincount(stands_for, minlength=own), 1)
     volume = shares[stands_for] / region.scale**3
-    return Cells(rows[:points].copy(), image, volume, stands_for, start, neighbors.copy())
+    neighbors = neighbors.astype(np.min_scalar_type(points))
+    return Cells(rows[:points].copy(), image, volume, stands_for, start, neighbors)
 
 
 @bare

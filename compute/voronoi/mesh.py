@@ -6,6 +6,7 @@ tetrahedron across the opposite face. The corners `code, code ^ 1, code ^ 2, cod
 positive order, whichever comes first.
 """
 
+import mmap
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +40,17 @@ class Mesh(NamedTuple):
     tally: Ints
 
 
+def _own_pages(count: int) -> Codes:
+    """Outside the heap, where the unused end would take up memory and the rest would linger."""
+    return np.frombuffer(mmap.mmap(-1, 4 * count, access=mmap.ACCESS_COPY), np.uint32)
+
+
 def empty_mesh(xyz: Floats, room: int) -> Mesh:
     """One huge tetrahedron, with the points `xyz` not yet inserted and space for `room` in all."""
     tetrahedra = 8 * room
     mesh = Mesh(
         xyz=np.empty(3 * (room + 4)),
-        tetra=np.empty(8 * tetrahedra, np.uint32),
+        tetra=_own_pages(8 * tetrahedra),
         state=np.zeros(tetrahedra, np.uint8),
         spare=np.empty(2 * room, np.uint32),
         queue=np.empty(room, np.uint32),
