@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from halodb.compute.arrays import Float32, Floats, Ints
 from halodb.compute.grid import Grid
@@ -29,7 +30,7 @@ def bias_cells(box: float, particles: int, inner: float) -> int:
     return int(scipy.fft.next_fast_len(math.ceil(cells - 1e-9), real=True))
 
 
-def count_on_mesh(space: Workspace, cells: int) -> Float32:
+def _count_on_mesh(space: Workspace, cells: int) -> Float32:
     """The particles in each cell, by nearest grid point."""
     space.shelf.put("mesh", {"cells": np.array([cells])})
     space.apply(_block_counts)
@@ -46,15 +47,17 @@ def _block_counts(grid: Grid, shelf: Shelf, block: int) -> None:
     shelf.put("counts", {"cells": cells, "counts": counts.astype(np.int32)}, block)
 
 
-def bias_field(counts: Float32, box: float, inner: float, outer: float) -> Float32 | None:
+def bias_field(space: Workspace, cells: int, inner: float, outer: float) -> Float32 | None:
     """The field whose mean over a sample is its bias between two radii, below half the box.
 
     None if a shell holds no cell, or the matter is not positively correlated in it.
     """
-    cells, workers = len(counts), thread_count()
-    mean = counts.mean(dtype=np.float64)
-    modes = scipy.fft.rfftn(counts / np.float32(mean) - 1, workers=workers)
-    correlation = scipy.fft.irfftn(abs(modes) ** 2, counts.shape, workers=workers)
+    counts, box, workers = _count_on_mesh(space, cells), space.box, thread_count()
+    counts /= np.float32(counts.mean(dtype=np.float64))
+    counts -= 1
+    modes = scipy.fft.rfftn(counts, workers=workers)
+    correlation = counts
+    correlation[:] = _to_space(modes * modes.conj(), cells)
     reach = min(math.ceil(outer / box * cells), (cells - 1) // 2)
     steps = np.arange(-reach, reach + 1)
     near = np.ix_(steps, steps, steps)
@@ -68,5 +71,10 @@ def bias_field(counts: Float32, box: float, inner: float, outer: float) -> Float
     weights[:] = 0
     weights[near] = np.pad(1 / (SHELLS * sums), 1)[shell]
     modes *= scipy.fft.rfftn(weights, workers=workers)
-    del weights, correlation
-    return np.asarray(scipy.fft.irfftn(modes, counts.shape, workers=workers))
+    return _to_space(modes, cells)
+
+
+def _to_space(modes: NDArray[np.complex64], cells: int) -> Float32:
+    """As `irfftn`, but at the cost of `modes` and not of a copy."""
+    modes = scipy.fft.ifftn(modes, axes=(0, 1), overwrite_x=True, workers=thread_count())
+    return np.asarray(scipy.fft.irfft(modes, cells, workers=thread_count()))

@@ -17,17 +17,20 @@ from halodb.compute.tlt.workspace import Shelf, Workspace
 COUNT, VOLUME, OFFSET, VELOCITY, SPEED, SPIN, TENSOR, REACH, COLUMNS = 0, 1, 2, 5, 8, 9, 12, 18, 24
 
 
-def own_moments(space: Workspace, tree: PeakTree, floors: Floats) -> list[Floats]:
-    """For each floor, the sums over each peak's own particles that join it above that floor."""
+def measure_moments(space: Workspace, floors: Floats) -> None:
+    """For each floor, sum each peak's own particles that join it above that floor."""
     space.shelf.put("floors", {"floors": floors})
     space.apply(_block_moments)
-    moments = [np.zeros((len(tree.id), COLUMNS)) for _ in floors]
-    for part in space.take("moments"):
-        peaks = part["peaks"]
-        for total, sums in zip(moments, part["sums"], strict=True):
-            total[peaks, :REACH] += sums[:, :REACH]
-            total[peaks, REACH:] = np.maximum(total[peaks, REACH:], sums[:, REACH:])
-    return moments
+
+
+def own_moments(space: Workspace, tree: PeakTree, floor: float) -> Floats:
+    """Take the sums that `measure_moments` has left for one floor."""
+    total = np.zeros((len(tree.id), COLUMNS))
+    for part in space.take(f"moments{floor}"):
+        peaks, sums = part["peaks"], part["sums"]
+        total[peaks, :REACH] += sums[:, :REACH]
+        total[peaks, REACH:] = np.maximum(total[peaks, REACH:], sums[:, REACH:])
+    return total
 
 
 def _block_moments(grid: Grid, shelf: Shelf, block: int) -> None:
@@ -38,7 +41,9 @@ def _block_moments(grid: Grid, shelf: Shelf, block: int) -> None:
     centers = shelf.get("tree")["position"][peaks]
     slot = np.searchsorted(peaks, peak)
     _accumulate(grid, particles["row"], particles["density"], slot, joins, centers, floors, sums)
-    shelf.put("moments", {"peaks": peaks, "sums": sums}, block)
+    for floor, own in zip(floors.tolist(), sums, strict=True):
+        present = own[:, COUNT] > 0
+        shelf.put(f"moments{floor}", {"peaks": peaks[present], "sums": own[present]}, block)
 
 
 @kernel

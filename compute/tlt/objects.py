@@ -4,10 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from halodb.compute.arrays import Float32, Floats
+from halodb.compute.arrays import Float32, Floats, Ints
 from halodb.compute.cosmology import GRAVITY
-from halodb.compute.tlt.moments import COUNT, OFFSET, REACH, SPEED, SPIN, TENSOR, VELOCITY, VOLUME
-from halodb.compute.tlt.workspace import Arrays
+from halodb.compute.tlt.moments import (
+    COUNT,
+    OFFSET,
+    REACH,
+    SPEED,
+    SPIN,
+    TENSOR,
+    VELOCITY,
+    add_subpeaks,
+    own_moments,
+)
+from halodb.compute.tlt.tree import PeakTree
+from halodb.compute.tlt.workspace import Arrays, Shelf, Workspace
 
 # Fewer points than this lie in a plane.
 _FEWEST_FOR_SHAPE = 4
@@ -25,15 +36,63 @@ class Scales:
         return self.box**3 / self.particles
 
 
-def describe(moments: Floats, peak_position: Float32, scales: Scales) -> Arrays:
-    """Columns for objects with these sums.
+@dataclass(frozen=True)
+class Objects:
+    """The objects of one kind. `floor` is their threshold, or 0 if they are unthresholded.
 
-    An object that spans half the box or more has no centre, and so no shape or spin either.
+    Their sums stay on the shelf, and become columns for as many rows as are asked for.
     """
+
+    floor: float
+    with_subpeaks: bool
+    peaks: Ints
+    tree: PeakTree
+    scales: Scales
+    shelf: Shelf
+
+    @property
+    def kind(self) -> str:
+        return ("TH" if self.floor else "UH") + ("+" if self.with_subpeaks else "-")
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}{self.floor}"
+
+    def sizes(self, rows: slice | Ints = slice(None)) -> Arrays:
+        """Those of the columns that follow from count and volume."""
+        count, volume = self.shelf.get(self.name)["moments"][rows, :OFFSET].T
+        return {
+            "n_particles": count.astype(np.int64),
+            "mass": count * self.scales.particle_mass,
+            "volume": volume * self.scales.mean_volume,
+            "mean_density": count / volume,
+            "radius": np.cbrt(volume * (self.scales.mean_volume * 3 / (4 * np.pi))),
+        }
+
+    def columns(self, rows: slice = slice(None)) -> Arrays:
+        stored = self.shelf.get(self.name) | self.shelf.get(f"{self.name}-concentrations")
+        columns = self.sizes(rows) | {name: values[rows] for name, values in stored.items()}
+        position = self.tree.position[self.peaks[rows]]
+        return _structure(columns.pop("moments"), position, columns, self.scales) | columns
+
+
+def find_objects(space: Workspace, tree: PeakTree, floor: float, scales: Scales) -> list[Objects]:
+    """Those without and with subpeaks, from the sums of `measure_moments`."""
+    sums = own_moments(space, tree, floor)
+    peaks = np.flatnonzero((tree.rho_peak > floor) & (tree.rho_lim <= (floor or np.inf)))
+    minus, plus = (Objects(floor, kind, peaks, tree, scales, space.shelf) for kind in (False, True))
+    own, nothing = sums[peaks, COUNT], np.full(len(peaks), np.nan)
+    space.shelf.put(minus.name, {"moments": sums[peaks], "substructure_fraction": nothing})
+    add_subpeaks(sums, tree, floor, scales.box)
+    sums = sums[peaks]
+    space.shelf.put(plus.name, {"moments": sums, "substructure_fraction": 1 - own / sums[:, COUNT]})
+    return [minus, plus]
+
+
+def _structure(moments: Floats, peak_position: Float32, sizes: Arrays, scales: Scales) -> Arrays:
+    """An object that spans half the box or more has no centre, and so no shape or spin either."""
     count = moments[:, COUNT]
     mean = moments / count[:, None]
-    mass, volume = count * scales.particle_mass, moments[:, VOLUME] * scales.mean_volume
-    radius = np.cbrt(volume * (3 / (4 * np.pi)))
     extent = moments[:, REACH : REACH + 3] + moments[:, REACH + 3 :]
     spans_box = extent.max(axis=1) >= scales.box / 2
     offset = np.where(spans_box[:, None], np.nan, mean[:, OFFSET : OFFSET + 3])
@@ -51,14 +110,9 @@ def describe(moments: Floats, peak_position: Float32, scales: Scales) -> Arrays:
 
     # The Hubble flow is radial, and adds nothing to the angular momentum.
     specific = scales.scale_factor * (mean[:, SPIN : SPIN + 3] - np.cross(offset, velocity))
-    circular = np.sqrt(2 * GRAVITY * mass * radius * scales.scale_factor)
+    circular = np.sqrt(2 * GRAVITY * sizes["mass"] * sizes["radius"] * scales.scale_factor)
     variance = mean[:, SPEED] - (velocity**2).sum(axis=1)
     columns = {
-        "n_particles": count.astype(np.int64),
-        "mass": mass,
-        "volume": volume,
-        "mean_density": count / moments[:, VOLUME],
-        "radius": radius,
         "velocity_dispersion": np.sqrt(np.maximum(variance, 0)),
         "b_to_a": axes[:, 1] / axes[:, 2],
         "c_to_a": axes[:, 0] / axes[:, 2],

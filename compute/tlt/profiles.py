@@ -9,6 +9,8 @@ from halodb.compute.tlt.histograms import Histograms, above, count_children
 from halodb.compute.tlt.tree import PeakTree
 from halodb.compute.tlt.workspace import Arrays
 
+CONCENTRATIONS = ("concentration_total", "concentration_pseudo_radial", "concentration_nfw")
+
 
 class Profiles(NamedTuple):
     """Particle counts as `(objects, densities)`. The first density is each object's own boundary.
@@ -52,13 +54,29 @@ def profile_rows(tree: PeakTree, profiles: Profiles, particle_mass: float) -> Ar
     listed = (profiles.density > profiles.density[:, :1]) & (profiles.total > 0)
     listed[:, 0] = True
     main, total, radial = (counts[listed] for counts in profiles[2:])
+    with np.errstate(invalid="ignore"):
+        fractions = (total - main) / total, (radial - main) / radial
     return {
         "peak_id": tree.id[profiles.peaks[np.nonzero(listed)[0]]],
         "density": profiles.density[listed],
         "mass_main": main * particle_mass,
         "mass_total": total * particle_mass,
         "mass_pseudo_radial": radial * particle_mass,
+        "mass_subhalo": (total - main) * particle_mass,
+        "substructure_fraction": fractions[0],
+        "pseudo_radial_fraction": fractions[1],
     }
+
+
+def concentrations_of(
+    profiles: Profiles, with_subpeaks: bool, edges: Floats, low: float, high: float
+) -> Floats:
+    """Equations 16 and 17, and c200m. Without subpeaks, all are of the main-halo profile."""
+    outer, inner = 1 + np.searchsorted(edges, [low, high])
+    pair = (profiles.total, profiles.pseudo_radial) if with_subpeaks else (profiles.main,) * 2
+    with np.errstate(invalid="ignore"):
+        total, radial = (counts[:, inner] / counts[:, outer] for counts in pair)
+    return np.array([total, radial, nfw_concentration(radial, high, low)])
 
 
 def nfw_concentration(ratio: Floats, high: float, low: float) -> Floats:

@@ -14,7 +14,7 @@ from halodb.compute.tlt.field import mesh_cell
 from halodb.compute.tlt.histograms import Histograms, above, count_children
 from halodb.compute.tlt.merging import collapse
 from halodb.compute.tlt.tree import PeakTree, members
-from halodb.compute.tlt.workspace import Arrays, Shelf, Workspace
+from halodb.compute.tlt.workspace import CHUNK, Arrays, Shelf, Workspace, chunks
 
 _FAR = 1 << 30
 
@@ -27,24 +27,26 @@ def largest_objects(
     `with_subpeaks` is each peak's UH+ count and volume. Objects of under `fewest` particles are not
     ranked: their place has NaN, and the peak -1.
     """
-    peaks = histograms.peaks
-    exists = tree.rho_lim[peaks, None] <= edges
-    count, volume = (
-        above(histograms.joining[:, i] + count_children(tree, peaks, with_subpeaks[:, i], 0, edges))
-        for i in range(2)
-    )
-    count[~exists] = 0
     columns = np.arange(len(edges))
-    first = count.argmax(axis=0)
-    largest = count[first, columns]
-    count[first, columns] = 0
-    second = count.max(axis=0)
+    peak = np.full(len(edges), -1)
+    largest, largest_volume, second = np.zeros((3, len(edges)))
+    for span in chunks(len(histograms.peaks), CHUNK // 4):
+        peaks, own = histograms.peaks[span], histograms.joining[span]
+        count, volume = (
+            above(own[:, i] + count_children(tree, peaks, with_subpeaks[:, i], 0, edges))
+            for i in range(2)
+        )
+        count[tree.rho_lim[peaks, None] > edges] = 0
+        first = count.argmax(axis=0)
+        wins = count[first, columns] > largest
+        peak[wins], largest_volume[wins] = peaks[first[wins]], volume[first, columns][wins]
+        second, largest = np.sort(np.vstack([count, largest, second]), axis=0)[-2:]
     return {
         "total_count": above(histograms.total[0]),
         "total_volume": above(histograms.total[1]),
-        "peak": np.where(largest >= fewest, peaks[first], -1),
+        "peak": np.where(largest >= fewest, peak, -1),
         "largest_count": np.where(largest >= fewest, largest, np.nan),
-        "largest_volume": np.where(largest >= fewest, volume[first, columns], np.nan),
+        "largest_volume": np.where(largest >= fewest, largest_volume, np.nan),
         "second_count": np.where(second >= fewest, second, np.nan),
     }
 

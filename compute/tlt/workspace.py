@@ -16,6 +16,15 @@ from halodb.compute.voronoi.blocks import Blocks
 
 Arrays = dict[str, NDArray[Any]]
 
+# Rows that are worked on at once, where all peaks together would take much memory.
+CHUNK = 1 << 15
+
+
+def chunks(count: int, size: int | None = None) -> list[slice]:
+    """Slices that cover `range(count)`. There is one even if that is empty."""
+    size = size or CHUNK
+    return [slice(first, min(first + size, count)) for first in range(0, max(count, 1), size)]
+
 
 class Shelf(Protocol):
     """Keeps named arrays: a step's result for one block, or without `block` something for all."""
@@ -63,10 +72,10 @@ class Workspace:
         return int(self.blocks.counts.sum())
 
     def apply(self, step: Step) -> None:
-        counts, size = self.blocks.counts, self.blocks_per_job
+        counts = self.blocks.counts
         jobs: list[Job] = []
-        for first in range(0, len(counts), size):
-            largest_first = first + np.argsort(-counts[first : first + size], kind="stable")
+        for span in chunks(len(counts), self.blocks_per_job):
+            largest_first = span.start + np.argsort(-counts[span], kind="stable")
             jobs.append((step, self.shelf, largest_first.tolist()))
         self.run(jobs)
 

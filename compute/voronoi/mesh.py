@@ -48,6 +48,8 @@ def _own_pages(count: int) -> Codes:
 def empty_mesh(xyz: Floats, room: int) -> Mesh:
     """One huge tetrahedron, with the points `xyz` not yet inserted and space for `room` in all."""
     tetrahedra = 8 * room
+    if 8 * tetrahedra >= 2**32:
+        raise ValueError(f"{len(xyz):,} particles are too crowded to be tessellated in one block")
     mesh = Mesh(
         xyz=np.empty(3 * (room + 4)),
         tetra=_own_pages(8 * tetrahedra),

@@ -4,13 +4,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from point_sets import clustered, grid_of
+from point_sets import clustered, grid_of, lattice
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
 from halodb.compute.cosmology import GRAVITY
 from halodb.compute.tlt.analysis import Parameters, analyze
-from halodb.compute.tlt.field import bias_field, count_on_mesh, mesh_cell
+from halodb.compute.tlt.field import bias_field, mesh_cell
 from halodb.compute.tlt.halos import locate_centers, match_peaks, share_objects
 from halodb.compute.tlt.objects import Scales
 from halodb.compute.tlt.profiles import nfw_concentration
@@ -39,7 +39,10 @@ def run(position, velocity, parameters=PARAMETERS):
 @pytest.fixture(scope="module")
 def box():
     velocity = np.random.default_rng(1).normal(50, 200, (6000, 3)).astype(np.float32)
-    return run(clustered(6000, 1), velocity.astype(float))
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("analysis", "web"):
+            patch.setattr(f"halodb.compute.tlt.{module}.CHUNK", 12)
+        return run(clustered(6000, 1), velocity.astype(float))
 
 
 def children(box, peak, floor):
@@ -61,8 +64,9 @@ def test_every_property_of_every_object(box):
     assert [o.kind for o in box.found.objects] == ["UH-", "UH+", "TH-", "TH+", "TH-", "TH+"]
     for objects in box.found.objects:
         assert len(objects.peaks) >= 5
+        columns = objects.columns()
         for row, peak in enumerate(objects.peaks):
-            found = {name: values[row] for name, values in objects.columns.items()}
+            found = {name: values[row] for name, values in columns.items()}
             mask = inside(box, peak, objects.floor, objects.with_subpeaks)
             x, v = wrapped(box.position[mask] - box.tree.position[peak]), box.velocity[mask]
             volume = (1 / box.density[mask]).sum() / 6000
@@ -94,8 +98,10 @@ def test_every_property_of_every_object(box):
 
 def test_profiles_and_concentrations_follow_equations_7_to_17(box):
     for plus in box.found.objects[1::2]:
-        floor, profiles = plus.floor, box.found.profiles[plus.floor]
-        resolved = np.flatnonzero(plus.columns["n_particles"] >= 30)
+        floor, columns = plus.floor, plus.columns()
+        parts = [box.space.shelf.get(name) for name in box.found.profiles if plus.name in name]
+        profiles = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        resolved = np.flatnonzero(columns["n_particles"] >= 30)
         assert set(profiles["peak_id"]) == set(box.tree.id[plus.peaks[resolved]])
         assert (profiles["mass_pseudo_radial"] < profiles["mass_total"]).any()
         for row in resolved:
@@ -113,10 +119,8 @@ def test_profiles_and_concentrations_follow_equations_7_to_17(box):
                 if name != "main":
                     defined = density[0] <= 80 and counts[-2]
                     expected = counts[-1] / counts[-2] if defined else np.nan
-                    np.testing.assert_equal(plus.columns[f"concentration_{name}"][row], expected)
-            assert plus.columns["substructure_fraction"][row] == pytest.approx(
-                1 - main[0] / total[0]
-            )
+                    np.testing.assert_equal(columns[f"concentration_{name}"][row], expected)
+            assert columns["substructure_fraction"][row] == pytest.approx(1 - main[0] / total[0])
 
 
 @pytest.mark.parametrize("concentration", [3, 10, 40])
@@ -136,7 +140,7 @@ def test_a_triaxial_halo_has_its_axis_ratios():
     rng = np.random.default_rng(2)
     halo = rng.normal(size=(8000, 3)) * [0.012, 0.02, 0.008]
     position = np.vstack([halo, rng.random((2000, 3))])
-    columns = run(position, None, Parameters()).found.objects[3].columns
+    columns = run(position, None, Parameters()).found.objects[3].columns()
     assert (columns["b_to_a"][0], columns["c_to_a"][0]) == pytest.approx((0.6, 0.4), abs=0.02)
     assert abs(columns["major_y"][0]) > 0.99
 
@@ -164,7 +168,7 @@ def test_the_largest_object_and_the_distance_to_it(box):
 
 def test_bias_equals_equation_18_from_pair_counts(box):
     cells, inner, outer = 32, 0.04, 0.13
-    field = bias_field(count_on_mesh(box.space, cells), 1.0, inner, outer).ravel()
+    field = bias_field(box.space, cells, inner, outer).ravel()
     edges = np.geomspace(inner, outer, 5)
     sample = box.position[box.density < 3]
 
@@ -180,7 +184,7 @@ def test_bias_equals_equation_18_from_pair_counts(box):
 
 
 def test_there_is_no_bias_without_clustering():
-    assert bias_field(np.ones((16, 16, 16), np.float32), 1.0, 0.1, 0.3) is None
+    assert bias_field(run(lattice(8), None).space, 8, 0.1, 0.4) is None
 
 
 def test_halos_find_their_cells_peaks_and_objects(box):

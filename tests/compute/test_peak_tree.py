@@ -177,7 +177,7 @@ def test_box64_has_the_reference_peaks(box64):
     np.testing.assert_array_equal(tree.id[tree.parent[1:]], expected["parent_peak_id"][1:])
     np.testing.assert_allclose(tree.rho_peak, expected["rho_peak"], rtol=1e-6)
     np.testing.assert_allclose(tree.rho_lim[1:], expected["rho_lim"][1:], rtol=1e-6)
-    np.testing.assert_array_equal(unthresholded.columns["n_particles"], expected["n_with_subpeaks"])
+    np.testing.assert_array_equal(unthresholded.sizes()["n_particles"], expected["n_with_subpeaks"])
     above = np.zeros(len(tree.id))
-    above[thresholded.peaks] = thresholded.columns["n_particles"]
+    above[thresholded.peaks] = thresholded.sizes()["n_particles"]
     np.testing.assert_array_equal(above, np.nan_to_num(expected["n_above_80"]))

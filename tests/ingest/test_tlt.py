@@ -68,6 +68,7 @@ def test_the_particles_add_up_to_the_objects(stored):
 @pytest.mark.parametrize("options", [{"memory": "8MB"}, {"threads": 1}])
 def test_memory_and_threads_change_no_table(run, stored, tmp_path, monkeypatch, options):
     monkeypatch.setattr(particles, "_BLOCKS_PER_FILE", 3)
+    monkeypatch.setattr("halodb.compute.tlt.workspace.CHUNK", 50)
     ingest(run, tmp_path / "db", **options)
     for view, table in everything(tmp_path / "db").items():
         assert_frame_equal(table, stored[view], check_exact=True)

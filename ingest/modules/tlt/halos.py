@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from halodb.compute.arrays import Floats, Ints, Mask
-from halodb.compute.tlt.analysis import Objects
 from halodb.compute.tlt.halos import Centers, share_objects
-from halodb.compute.tlt.tree import PeakTree
+from halodb.compute.tlt.objects import Objects
 from halodb.ingest.frame import Frame
 from halodb.ingest.results import Boundary
 from halodb.store.arrow import Words
@@ -49,13 +48,13 @@ def tracers_of(frame: Frame) -> Tracers | None:
     )
 
 
-def boundary_of(tree: PeakTree, objects: Objects, tracers: Tracers, centers: Centers) -> Boundary:
+def boundary_of(objects: Objects, tracers: Tracers, centers: Centers) -> Boundary:
     """A TH+ object bounds the halo of highest vmax within it, and the others are its members."""
-    peak, owner = share_objects(tree, centers, objects.floor, tracers.order)
+    peak, owner = share_objects(objects.tree, centers, objects.floor, tracers.order)
     owns = owner == np.arange(len(owner))
     radius, mass = np.full((2, len(owner)), np.nan)
-    rows = np.searchsorted(objects.peaks, peak[owns])
-    radius[owns], mass[owns] = objects.columns["radius"][rows], objects.columns["mass"][rows]
+    sizes = objects.sizes(np.searchsorted(objects.peaks, peak[owns]))
+    radius[owns], mass[owns] = sizes["radius"], sizes["mass"]
     cases = [owns, tracers.is_ghost, owner >= 0, centers.density > objects.floor]
     status = np.select(cases, list(range(len(cases))), len(cases))
     members = np.flatnonzero((owner >= 0) & ~owns)

@@ -6,12 +6,14 @@ import numpy as np
 
 from halodb.compute.arrays import Floats
 from halodb.compute.tlt.analysis import analyze
-from halodb.compute.tlt.field import bias_field, count_on_mesh, mesh_cell
+from halodb.compute.tlt.field import bias_field, mesh_cell
 from halodb.compute.tlt.halos import locate_centers, match_peaks
 from halodb.compute.tlt.objects import Scales
+from halodb.compute.tlt.web import web_cells
 from halodb.compute.tlt.workspace import Workspace
 from halodb.ingest.context import Context
 from halodb.ingest.frame import Frame
+from halodb.ingest.memory import BASELINE, format_size
 from halodb.ingest.module import Module
 from halodb.ingest.modules.tlt import tables
 from halodb.ingest.modules.tlt.halos import Tracers, boundary_of, definition_name, tracers_of
@@ -24,6 +26,9 @@ from halodb.ingest.timeline import Snapshot
 from halodb.store.cache import Draft
 from halodb.store.errors import InputError
 from halodb.store.tables.tlt import HALO_PEAKS, PEAK_OBJECTS, PEAK_PROFILES, PEAKS
+
+# What merging the blocks' trees takes, per particle of the box.
+_TREE_BYTES = 6
 
 
 class TessellationLevelTree(Module):
@@ -74,6 +79,7 @@ class TessellationLevelTree(Module):
         self, draft: Draft, frame: Frame, tracers: Tracers | None, with_particles: bool
     ) -> None:
         context, snapshot, box = self.context, frame.snapshot, self.context.box
+        self._check_memory(frame)
         space = workspace_of(frame)
         scales = Scales(box, space.particles, context.particle_mass, snapshot.scale_factor)
         found = analyze(space, scales, self.parameters)
@@ -93,20 +99,32 @@ class TessellationLevelTree(Module):
             halo_id[match[match >= 0]] = tracers.id[match >= 0]
             small[HALO_PEAKS.name] = tables.halo_table(tree, tracers.id, centers, match, bias[1])
             boundaries = {
-                definition_name(objects.floor): boundary_of(tree, objects, tracers, centers)
+                definition_name(objects.floor): boundary_of(objects, tracers, centers)
                 for objects in found.objects
                 if objects.kind == "TH+"
             }
         parts = write_particles(frame, space, draft.key) if with_particles else []
-        del space
-        draft.add_table(PEAKS.name, snapshot.number, [tables.peaks_table(found, halo_id, bias[0])])
+        draft.add_table(PEAKS.name, snapshot.number, tables.peak_tables(found, halo_id, bias[0]))
         draft.add_table(PEAK_OBJECTS.name, snapshot.number, tables.object_tables(found))
-        draft.add_table(PEAK_PROFILES.name, snapshot.number, tables.profile_tables(found))
+        draft.add_table(
+            PEAK_PROFILES.name, snapshot.number, tables.profile_tables(found, space.shelf)
+        )
         write_result(draft, snapshot.number, Result(boundaries, small, value=parts))
+
+    def _check_memory(self, frame: Frame) -> None:
+        """The merged tree and the meshes cover the whole box, however small the tiles are."""
+        count = frame.source.snapshot.count
+        distance_cells = self.parameters.web_cells or web_cells(count)
+        need = max(_TREE_BYTES * count, 4 * distance_cells**3, 16 * self.mesh.cells**3)
+        if need > self.context.executor.memory + BASELINE / 4:
+            self.context.report.warn(
+                f"The peak tree and its meshes need about {format_size(need)} at once, so the "
+                "memory budget may be exceeded. tlt.bias_cells and tlt.web_cells size the meshes."
+            )
 
     def _bias(self, space: Workspace, snapshot: Snapshot, positions: list[Floats]) -> list[Floats]:
         inner, outer, cells = self.mesh
-        field = bias_field(count_on_mesh(space, cells), space.box, inner, outer)
+        field = bias_field(space, cells, inner, outer)
         if field is None:
             self.context.report.warn(
                 f"Snapshot {snapshot.number} has no bias: its matter is not positively correlated "

@@ -11,6 +11,7 @@ from halodb.compute.tlt.analysis import Analysis
 from halodb.compute.tlt.halos import Centers
 from halodb.compute.tlt.objects import Scales
 from halodb.compute.tlt.tree import PeakTree
+from halodb.compute.tlt.workspace import Shelf, chunks
 from halodb.ingest.modules.tlt.settings import BiasMesh
 from halodb.store.arrow import Words, make_table
 from halodb.store.tables import tlt as records
@@ -20,65 +21,59 @@ def _ids(tree: PeakTree, peaks: Ints) -> Ints:
     return np.where(peaks >= 0, tree.id[peaks], -1)
 
 
-def _rho_lim(tree: PeakTree) -> Floats:
-    return np.where(tree.parent >= 0, tree.rho_lim, np.nan)
+def _rho_lim(tree: PeakTree, peaks: slice | Ints) -> Floats:
+    return np.where(tree.parent[peaks] >= 0, tree.rho_lim[peaks], np.nan)
 
 
-def peaks_table(found: Analysis, halo_id: Ints, bias: Floats) -> pa.Table:
+def peak_tables(found: Analysis, halo_id: Ints, bias: Floats) -> Iterator[pa.Table]:
     tree, objects = found.tree, found.objects
-    values: dict[str, Any] = {
-        "peak_id": tree.id,
-        "parent_peak_id": _ids(tree, tree.parent.astype(np.int64)),
-        "saddle_id": tree.saddle_id,
-        "rho_peak": tree.rho_peak,
-        "rho_lim": _rho_lim(tree),
-        "persistence": tree.rho_peak / _rho_lim(tree),
-        "n_particles": objects[0].columns["n_particles"],
-        "n_with_subpeaks": objects[1].columns["n_particles"],
-        **dict(zip("xyz", tree.position.T, strict=True)),
-        "halo_id": halo_id,
-        "bias": bias,
-        "threshold": np.full(len(tree.id), objects[2].floor),
-    }
-    for kind in objects[:4]:
-        for column in records.BASIC_COLUMNS:
-            name, own = f"{column.name}_{records.SUFFIXES[kind.kind]}", kind.columns[column.name]
-            values[name] = own
-            if len(own) < len(tree.id):
-                values[name] = np.full(len(tree.id), np.nan)
-                values[name][kind.peaks] = own
-    return make_table(records.PEAKS, values)
+    for rows in chunks(len(tree.id)):
+        count = rows.stop - rows.start
+        values: dict[str, Any] = {
+            "peak_id": tree.id[rows],
+            "parent_peak_id": _ids(tree, tree.parent[rows].astype(np.int64)),
+            "saddle_id": tree.saddle_id[rows],
+            "rho_peak": tree.rho_peak[rows],
+            "rho_lim": _rho_lim(tree, rows),
+            "persistence": tree.rho_peak[rows] / _rho_lim(tree, rows),
+            "n_particles": objects[0].sizes(rows)["n_particles"],
+            "n_with_subpeaks": objects[1].sizes(rows)["n_particles"],
+            **dict(zip("xyz", tree.position[rows].T, strict=True)),
+            "halo_id": halo_id[rows],
+            "bias": bias[rows],
+            "threshold": np.full(count, objects[2].floor),
+        }
+        for kind in objects[:4]:
+            own = slice(*np.searchsorted(kind.peaks, [rows.start, rows.stop]))
+            columns = kind.columns(own)
+            for column in records.BASIC_COLUMNS:
+                name = f"{column.name}_{records.SUFFIXES[kind.kind]}"
+                values[name] = np.full(count, np.nan)
+                values[name][kind.peaks[own] - rows.start] = columns[column.name]
+        yield make_table(records.PEAKS, values)
 
 
 def object_tables(found: Analysis) -> Iterator[pa.Table]:
     for objects in found.objects:
-        count = len(objects.peaks)
-        labels = {
-            "peak_id": found.tree.id[objects.peaks],
-            "kind": Words(np.zeros(count, np.int32), [objects.kind]),
-            "threshold": np.full(count, objects.floor or np.nan),
-        }
-        yield make_table(records.PEAK_OBJECTS, {**labels, **objects.columns})
-
-
-def profile_tables(found: Analysis) -> Iterator[pa.Table]:
-    for floor, rows in found.profiles.items():
-        main, total, radial = (rows[f"mass_{name}"] for name in ("main", "total", "pseudo_radial"))
-        with np.errstate(invalid="ignore"):
-            derived = {
-                "threshold": np.full(len(main), floor or np.nan),
-                "mass_subhalo": total - main,
-                "substructure_fraction": (total - main) / total,
-                "pseudo_radial_fraction": (radial - main) / radial,
+        for rows in chunks(len(objects.peaks)):
+            ids = found.tree.id[objects.peaks[rows]]
+            labels = {
+                "peak_id": ids,
+                "kind": Words(np.zeros(len(ids), np.int32), [objects.kind]),
+                "threshold": np.full(len(ids), objects.floor or np.nan),
             }
-        yield make_table(records.PEAK_PROFILES, rows | derived)
+            yield make_table(records.PEAK_OBJECTS, {**labels, **objects.columns(rows)})
+
+
+def profile_tables(found: Analysis, shelf: Shelf) -> Iterator[pa.Table]:
+    return (make_table(records.PEAK_PROFILES, shelf.get(name)) for name in found.profiles)
 
 
 def halo_table(tree: PeakTree, ids: Ints, centers: Centers, match: Ints, bias: Floats) -> pa.Table:
     values = {
         "id": ids,
         "peak_id": _ids(tree, match),
-        "rho_lim": np.where(match >= 0, _rho_lim(tree)[match], np.nan),
+        "rho_lim": np.where(match >= 0, _rho_lim(tree, match), np.nan),
         "enclosing_peak_id": tree.id[centers.peak],
         "central_density": centers.density,
         "bias": bias,
