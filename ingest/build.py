@@ -15,6 +15,7 @@ from halodb.ingest.modules import choose_modules
 from halodb.ingest.parsing import stage_catalogs
 from halodb.ingest.publish.about import publish_about
 from halodb.ingest.publish.boundaries import publish_boundaries
+from halodb.ingest.publish.branches import publish_branches
 from halodb.ingest.publish.halos import halo_columns, publish_halos
 from halodb.ingest.publish.record import Contents, gather_contents
 from halodb.ingest.publish.tree import publish_tree
@@ -128,7 +129,9 @@ def _publish(
         columns = halo_columns(
             finder.layout, [c for module in modules for c in module.halo_columns]
         )
-        publish_halos(context, columns, links, publish_tree(context, links))
+        history = publish_tree(context, links)
+        publish_branches(context, links, history)
+        publish_halos(context, columns, links, history)
         publish_boundaries(context, {k: [d.name for d in own] for k, own in definitions.items()})
     publish_about(context, definitions, columns, setting_names)
     all_names = tuple(definition.name for own in definitions.values() for definition in own)

@@ -37,6 +37,7 @@ class StoredFile(NamedTuple):
 class StoredTable:
     columns: Mapping[str, str]  # name and SQL type of the columns in the files
     files: tuple[StoredFile, ...]
+    units: Mapping[str, str] = field(default_factory=dict)  # of columns that have no fixed record
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ def _file(data: list[Any]) -> StoredFile:
 
 
 def _table(data: dict[str, Any]) -> StoredTable:
-    return StoredTable(data["columns"], tuple(map(_file, data["files"])))
+    return StoredTable(data["columns"], tuple(map(_file, data["files"])), data["units"])
 
 
 def _simulation(name: str, data: dict[str, Any]) -> StoredSimulation:

@@ -10,7 +10,11 @@ import halodb
 
 RUN = Path(halodb.__file__).parent / "demo_data" / "box32"
 NAME = "box32"
-SETTINGS = {"simulation.n_s": 0.95}  # The one parameter of the run that its files do not record.
+SETTINGS = {
+    "simulation.n_s": 0.95,  # The one parameter of the run that its files do not record.
+    "shells.min_particles": 4000,  # So that the largest halo gets a shell, if an unconverged one.
+    "shells.snapshots": "last",
+}
 
 QUESTIONS = {
     "Which are the largest halos today?": """
@@ -43,7 +47,18 @@ def demo(
         for question, query in QUESTIONS.items():
             print(f"\n{question}\n{textwrap.indent(textwrap.dedent(query), '    ')}\n", flush=True)
             db.connection.sql(query).show(max_rows=100)
+        picture = database / "largest_halo.png"
+        _draw_largest_halo(db, picture)
+    print(f"{picture} shows the largest halo with all its boundaries.")
     print(f"Ask your own with: halodb sql {database}")
+
+
+def _draw_largest_halo(db: "halodb.Database", path: Path) -> None:
+    from halodb.query.plots.slice import draw_slice, stored_slab
+    from halodb.query.shell_lookup import find_halo
+
+    halo = find_halo(db, None, NAME, None)
+    draw_slice(db, halo, "z", stored_slab(db, halo, "z"), None).savefig(path)
 
 
 def register(app: typer.Typer) -> None:

@@ -64,6 +64,7 @@ def _columns(halo_columns: Sequence[Column], definitions: Sequence[str]) -> Iter
     views = {
         name: (*table.partition, *(halo_columns if name == "halos" else table.columns))
         for name, table in all_tables().items()
+        if not name.startswith("_")
     }
     views["catalog_wide"] = views["halos"] + tuple(
         column

@@ -38,5 +38,6 @@ def gather_contents(cache: Cache, halo_columns: Sequence[Column]) -> Contents:
         record = all_tables()[name]
         columns = halo_columns if name == "halos" else (*record.columns, *record.hidden)
         files.sort(key=lambda file: (file.snapshot or 0, file.path))
-        tables[name] = StoredTable({column.name: column.type for column in columns}, tuple(files))
+        units = {column.name: column.unit for column in columns if name == "halos"}
+        tables[name] = StoredTable({c.name: c.type for c in columns}, tuple(files), units)
     return Contents(tables, trees[0] if trees else None, (index, *state), staged)

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from halodb.store.columns import Table
+from halodb.store.facts import describe_facts
 from halodb.store.manifest import Manifest, StoredTable
 
 
@@ -41,6 +42,9 @@ def describe_tables(manifest: Manifest) -> dict[str, Any]:
         "projections": projections,
         "user_tables": {name: _files(table) for name, table in manifest.user_tables.items()},
         "definitions": list(dict.fromkeys(definitions)),
+        **describe_facts(
+            manifest, {n: (*t.partition, *t.columns) for n, t in all_tables().items()}
+        ),
     }
 
 
