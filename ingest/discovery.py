@@ -1,22 +1,23 @@
-"""Find the snapshots and catalogs of a run by their content."""
+"""Find the snapshots and catalogs of a run by their content, and choose among them."""
 
-import os
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from halodb.ingest.inputs import CatalogInput, Input, Probe, Reader, SnapshotInput
-from halodb.ingest.readers import CATALOG_READERS, SNAPSHOT_READERS
-from halodb.ingest.readers.streams import open_input
+from halodb.ingest.inputs import CatalogInput, Input, Reader, SnapshotInput
+from halodb.ingest.readers import CATALOG_READERS, SNAPSHOT_READERS, TABLE_READERS
+from halodb.ingest.readers.own_results import without_results
+from halodb.ingest.report import counted
+from halodb.ingest.scan import Scan, scan, unrecognised
 from halodb.ingest.settings import Settings
+from halodb.ingest.snapshot_series import choose_series, is_named_as_no_output
 from halodb.store.errors import InputError
-from halodb.store.manifest import MANIFEST, VIEWS
 
-_HEAD = 16_384
-# Content decides what a file is. These names only keep a ruined input from being passed over.
-_CATALOG_NAME = re.compile(r"hlist_[\d.]+list(\.gz)?")
-_SNAPSHOT_NAME = re.compile(r"snap(shot)?_\d+(\.\d+)?(\.hdf5)?")
+_UNREAD = {
+    r"(fof_(subhalo_)?tab|subhalo_tab|groups?(_tab)?)_\d+(\.\d+)?(\.hdf5)?": "group catalogs",
+    r"halos_.*\.\d+\.bin": "Rockstar's binary files",
+}
 
 
 @dataclass(frozen=True)
@@ -36,58 +37,108 @@ def discover(run: Path, snapshots: Path | None, catalogs: Path | None, settings:
     """Search `run`, or the place that is given for one kind of input."""
     if not run.exists():
         raise InputError(f"{run}: does not exist")
-    found_catalogs = _find(catalogs or run, CATALOG_READERS, _CATALOG_NAME, settings)
-    found_snapshots = _find(snapshots or run, SNAPSHOT_READERS, _SNAPSHOT_NAME, settings)
+    readers: dict[Path, tuple[Reader, ...]] = {snapshots or run: SNAPSHOT_READERS}
+    readers[catalogs or run] = (*readers.get(catalogs or run, ()), *CATALOG_READERS)
+    if run.is_file() and run in readers:  # So that the file is named for what it is.
+        readers[run] = (*SNAPSHOT_READERS, *CATALOG_READERS)
+    scans = {place: scan(place, own, settings) for place, own in readers.items()}
+    notes: list[str] = []
+    found_catalogs = _open_catalogs(scans[catalogs or run], settings, notes)
+    found_snapshots = _open_snapshots(scans[snapshots or run], settings, notes)
+    inputs = (*found_snapshots, *found_catalogs)
+    used = {path for item in inputs for path in item.paths}
+    warnings = [text for one in scans.values() for text in _leftovers(one, used, notes)]
     for place, found, kind in (
         (catalogs, found_catalogs, "halo catalog"),
         (snapshots, found_snapshots, "snapshot"),
-        (run, found_catalogs + found_snapshots, "snapshot or halo catalog"),
+        (run, inputs, "snapshot or halo catalog"),
     ):
         if place and not found:
-            is_empty = place.is_file() and place.stat().st_size == 0
-            cause = "is empty" if is_empty else f"holds no {kind} in a format that halodb reads"
-            raise InputError(f"{place}: {cause}")
-    return Run(
-        tuple(item for item in found_catalogs if isinstance(item, CatalogInput)),
-        tuple(item for item in found_snapshots if isinstance(item, SnapshotInput)),
-    )
+            cause = f"holds no {kind} in a format that halodb reads"
+            raise unrecognised(place, " ".join([f"{cause}.", *warnings, *notes]).rstrip("."))
+    if found_catalogs:
+        first = found_catalogs[0]
+        found_catalogs[0] = replace(first, warnings=(*first.warnings, *warnings))
+    else:
+        earliest = found_snapshots[0]
+        found_snapshots[0] = replace(earliest, warnings=(*earliest.warnings, *warnings))
+    return Run(tuple(found_catalogs), tuple(found_snapshots), tuple(notes))
 
 
-def _find(
-    place: Path, readers: Sequence[Reader], usual_name: re.Pattern[str], settings: Settings
-) -> list[Input]:
-    claimed: dict[Reader, list[Path]] = {reader: [] for reader in readers}
-    for path in _files(place):
-        try:
-            with open_input(path) as file:
-                probe = Probe(path, file.read(_HEAD))
-            reader = next((reader for reader in readers if reader.recognises(probe)), None)
-        except InputError:
-            if path == place or usual_name.fullmatch(path.name):
-                raise
-            continue
-        if reader:
-            claimed[reader].append(path)
-        elif usual_name.fullmatch(path.name):
-            cause = "is truncated, or in a format that halodb does not read"
-            raise InputError(f"{path}: {cause if probe.head else 'is empty'}")
-    return [item for reader, paths in claimed.items() for item in reader.open(paths, settings)]
+def _open_catalogs(found: Scan, settings: Settings, notes: list[str]) -> list[CatalogInput]:
+    """Read the best format. A ruined file of that format, or of a better one, is an error."""
+    wanted = settings["catalogs.format"]
+    order = [reader for reader in CATALOG_READERS if wanted in (None, reader.name)]
+    if settings["catalogs.columns"] and not wanted:
+        order = list(TABLE_READERS)
+    for reader in order:
+        if error := next(found.ruins(reader), None):
+            raise error
+        if paths := found.claimed.get(reader):
+            break
+    else:
+        if any(found.claimed.get(reader) for reader in CATALOG_READERS):
+            present = [reader.name for reader in CATALOG_READERS if found.claimed.get(reader)]
+            setting = f"catalogs.format is {wanted}" if wanted else "catalogs.columns maps a table"
+            raise InputError(f"{setting}, but the catalogs of the run are: {', '.join(present)}")
+        return []
+    for other in CATALOG_READERS:
+        if other is not reader and (passed := found.claimed.get(other)):
+            notes.append(
+                f"Passed over {counted(len(passed), 'file')} ({other.format}), such as "
+                f"{passed[0]}. To read them instead, give --set catalogs.format={other.name}."
+            )
+        if other is not reader and (error := next(found.ruins(other), None)):
+            notes.append(f"Passed over {error}.")
+    opened = [item for item in reader.open(paths, settings) if isinstance(item, CatalogInput)]
+    return list(map(without_results, opened)) if settings["catalogs.recompute"] else opened
 
 
-def _files(place: Path) -> Iterator[Path]:
-    """Every file below a place, through links, but not in hidden folders or in databases."""
-    if not place.is_dir():
-        if not place.exists():
-            raise InputError(f"{place}: does not exist")
-        yield place
-        return
-    seen = set()
-    for folder, folders, names in os.walk(place, followlinks=True):
-        real = Path(folder).resolve()
-        if real in seen or {MANIFEST, VIEWS} <= set(names):
-            folders.clear()
-            continue
-        seen.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        paths = (Path(folder, name) for name in sorted(names) if not name.startswith("."))
-        yield from (path for path in paths if path.is_file() or not path.exists())
+def _open_snapshots(found: Scan, settings: Settings, notes: list[str]) -> list[SnapshotInput]:
+    claimed = {reader: found.claimed.get(reader, []) for reader in SNAPSHOT_READERS}
+    everything = [path for paths in claimed.values() for path in paths]
+    early = {path for path in everything if is_named_as_no_output(path)}
+    if 0 < len(early) < len(everything):
+        notes.append(f"Passed over {_listed(sorted(early))}: named as no output of the run.")
+        claimed = {r: [path for path in own if path not in early] for r, own in claimed.items()}
+    opened: list[SnapshotInput] = []
+    for reader, paths in claimed.items():
+        if error := next(found.ruins(reader), None):
+            raise error
+        opened += [s for s in reader.open(paths, settings) if isinstance(s, SnapshotInput)]
+    kept, left_out = choose_series(opened)
+    notes += left_out
+    return kept
+
+
+def _leftovers(found: Scan, used: set[Path], notes: list[str]) -> list[str]:
+    """Note the files that no reader took and a user might expect to be read. Return warnings."""
+    warnings = list(found.warnings)
+    if copies := [(packed, plain) for packed, plain in found.copies if plain in used]:
+        notes.append(f"Passed over {_listed([c[0] for c in copies])}: a plain copy is read.")
+        warnings += [
+            f"{plain}: its size is not that of {packed.name} unpacked. One of them is incomplete."
+            for packed, plain in copies
+            if packed.suffix == ".gz" and not _has_size_of(packed, plain)
+        ]
+    for pattern, kind in _UNREAD.items():
+        if path := next((p for p in found.others if re.fullmatch(pattern, p.name)), None):
+            notes.append(f"Passed over {kind}, such as {path}: halodb does not read them.")
+    if errors := [error for error in found.others.values() if error]:
+        more = f" So were {counted(len(errors) - 1, 'more file')}." * (len(errors) > 1)
+        warnings.append(f"{errors[0]}. It was passed over.{more}")
+    return warnings
+
+
+def _has_size_of(packed: Path, plain: Path) -> bool:
+    """gzip ends with the low word of the unpacked size."""
+    try:
+        with packed.open("rb") as file:
+            file.seek(-4, 2)
+            return int.from_bytes(file.read(4), "little") == plain.stat().st_size % 2**32
+    except OSError:
+        return False
+
+
+def _listed(paths: Sequence[Path]) -> str:
+    return f"{paths[0]}{f' and {len(paths) - 1:,} more' * (len(paths) > 1)}"

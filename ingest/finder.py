@@ -11,16 +11,22 @@ from numpy.typing import NDArray
 
 from halodb.compute.arrays import Floats
 from halodb.compute.cosmology import Cosmology
+from halodb.compute.lookup import IdIndex
 from halodb.compute.overdensity import radius_of
 from halodb.ingest.catalog import Catalog
+from halodb.ingest.catalog_checks import empty_share
 from halodb.ingest.inputs import FinderBoundary, Layout
 from halodb.ingest.report import Reporter
 from halodb.ingest.results import Boundary, Definition
 from halodb.store.arrow import Words
+from halodb.store.errors import InputError
+from halodb.store.exchange import NOT_COMPUTED
 
 _USUAL = ("vir", "200m", "200c", "500c", "180m", "500m", "2500c")
 _TOLERANCE = 0.04  # in the logarithm of the density; vir and 200m differ by 0.12 at high redshift
+_WRONG_UNIT = math.log(1e3)
 _KINDS = {
+    "": "As the catalogs give it",
     "bound": "Spherical overdensity {} of bound particles, as the finder measured it",
     "finder_all": "Spherical overdensity {} with unbound particles, as the finder measured it",
 }
@@ -43,7 +49,7 @@ class Finder:
         """`finder` is one of them if the catalogs name hosts."""
         found = [
             Definition(
-                name, ("As the catalogs give it" if b.name else _KINDS[b.kind]).format(b.threshold)
+                name, b.description or _KINDS[b.kind if not b.name else ""].format(b.threshold)
             )
             for name, b in self.boundaries.items()
         ]
@@ -53,7 +59,7 @@ class Finder:
     def columns(self, *names: str) -> list[str | None]:
         """The columns that `boundary` needs for those of these definitions that the finder has."""
         chosen = (self.boundaries[name] for name in names if name in self.boundaries)
-        return [column for boundary in chosen for column in (boundary.mass, boundary.radius)]
+        return [column for b in chosen for column in (b.mass, b.radius, b.status, *b.parents)]
 
     def boundary(self, name: str, values: Mapping[str, NDArray[Any]], a: float) -> Boundary:
         source = self.boundaries[name]
@@ -65,9 +71,21 @@ class Finder:
                 mass = 4 / 3 * math.pi * density * radius**3
             else:
                 radius = radius_of(mass, density)
-        return Boundary(
-            radius, mass, Words(np.isnan(radius).view(np.uint8), ("measured", "unresolved"))
-        )
+        return Boundary(radius, mass, _status(source, values, radius))
+
+    def published(self, name: str, values: Mapping[str, NDArray[Any]], a: float) -> Boundary | None:
+        """With the relations of a boundary that is no sphere; None where it was not computed."""
+        name = self.main if name == "finder" else name
+        boundary, parents = self.boundary(name, values, a), self.boundaries[name].parents
+        codes, words = boundary.status
+        if NOT_COMPUTED in words and len(codes) and (codes == words.index(NOT_COMPUTED)).all():
+            return None
+        if not parents:
+            return boundary
+        index = IdIndex(values["id"])
+        rows = np.concatenate([index.rows(values[column]) for column in parents])
+        children = np.tile(np.arange(len(codes)), len(parents))
+        return boundary._replace(pairs=(children[rows >= 0], rows[rows >= 0]))
 
     def nearest_200m(self, values: Mapping[str, NDArray[Any]], a: float) -> tuple[Floats, Floats]:
         """The bound R200m and M200m, or the main radius and mass for a halo that lacks them."""
@@ -79,10 +97,23 @@ class Finder:
         return np.where(lacks, main.radius, own.radius), np.where(lacks, main.mass, own.mass)
 
 
+def _status(source: FinderBoundary, values: Mapping[str, NDArray[Any]], radius: Floats) -> Words:
+    """A code beyond the known ones counts as the last."""
+    if not (source.status and source.statuses):
+        return Words(np.isnan(radius).view(np.uint8), ("measured", "unresolved"))
+    words = list(dict.fromkeys([*source.statuses, "unresolved"]))
+    places = np.array([words.index(word) for word in source.statuses], np.uint8)
+    codes = places.take(values[source.status], mode="clip")
+    with_value = [words.index(word) for word in ("measured", "estimated") if word in words]
+    codes[np.isnan(radius) & np.isin(codes, with_value)] = words.index("unresolved")
+    return Words(codes, words)
+
+
 def identify_finder(
     layout: Layout, catalogs: Sequence[Catalog], cosmology: Cosmology, report: Reporter
 ) -> Finder:
     """Name the boundaries. Of two columns with one definition, the first is used."""
+    _check_plausible(layout, catalogs[-1], report)
     main = _main_threshold(layout, catalogs, cosmology, report)
     boundaries: dict[str, FinderBoundary] = {}
     for boundary in layout.boundaries:
@@ -96,6 +127,20 @@ def identify_finder(
     return Finder(layout, boundaries, cosmology)
 
 
+def _check_plausible(layout: Layout, last: Catalog, report: Reporter) -> None:
+    if share := empty_share(last.summaries):
+        report.warn(
+            f"{last.origin} (a = {last.scale_factor:g}): {share:.1%} of the box holds no halo. "
+            "A file may be missing, or the box size or the unit of the positions may be wrong."
+        )
+    weights = [summary["weight"] for summary in last.summaries if summary["weight"]]
+    if weights and not 1e1 < statistics.median(weights) < 1e9:  # about 3e5 at z = 0
+        report.warn(
+            f"{last.origin}: the column {layout.boundaries[0].mass} does not fit vmax, if they are "
+            "in Msun/h and km/s. Give their units with the setting catalogs.units."
+        )
+
+
 def _main_threshold(
     layout: Layout, catalogs: Sequence[Catalog], cosmology: Cosmology, report: Reporter
 ) -> str | None:
@@ -103,23 +148,29 @@ def _main_threshold(
     measured = [(s["scale_factor"], s["density"]) for c in catalogs for s in c.summaries]
     measured = [(a, density) for a, density in measured if density]
     claimed, column = layout.main_threshold, layout.boundaries[0].mass
-    if not measured or layout.boundaries[0].name:
+    main = layout.boundaries[0]
+    if not measured or (main.name and not main.threshold):
         return claimed
 
     def misfit(threshold: str) -> float:
         ratios = (density / cosmology.threshold_density(threshold, a) for a, density in measured)
         return statistics.fmean(abs(math.log(ratio)) for ratio in ratios)
 
+    claimed = claimed or main.threshold
     if claimed and misfit(claimed) < _TOLERANCE:
         return claimed
     best = min(_USUAL, key=misfit)
-    if misfit(best) < _TOLERANCE:
+    if misfit(best) < _TOLERANCE and not main.name:
         tell = report.warn if claimed else report.say
         tell(f"{catalogs[-1].origin}: by its radius, the mass in the column {column} is M{best}.")
         return best
     overdensity = measured[-1][1] / cosmology.mean_density
-    report.warn(
+    message = (
         f"{catalogs[-1].origin}: the column {column} and its radius give {overdensity:.4g} times "
-        f"the mean density, which fits neither its name nor a usual threshold. Check their units."
+        "the mean density, which does not fit its name. Check their units, and whether the radius "
+        "is physical; the setting catalogs.units overrides them."
     )
+    if misfit(best) > _WRONG_UNIT:
+        raise InputError(message)
+    report.warn(message)
     return claimed

@@ -65,7 +65,8 @@ class FinderBoundary:
     """Columns that make a definition: `<threshold>_<kind>`, or `name` if that is given.
 
     A threshold of None is the finder's main one. Without a radius column, the radius follows from
-    the mass and the threshold.
+    the mass and the threshold. The column `status` holds indices into `statuses`. A boundary that
+    is no sphere has its relations in the columns `parents`.
     """
 
     mass: str | None
@@ -73,6 +74,10 @@ class FinderBoundary:
     kind: str = "bound"
     radius: str | None = None
     name: str | None = None
+    description: str | None = None
+    status: str | None = None
+    statuses: tuple[str, ...] = ()
+    parents: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,8 @@ class Layout:
 
     Every catalog has `id`, `x`, `y`, `z`, `vx`, `vy`, `vz` and `vmax`. The first boundary is the
     main one. `main_threshold` is what the names claim; the pipeline checks it against the data.
+    With ghosts, `descendant` follows them and `finder_descendant` does not. `is_cut` says that the
+    format leaves out small halos, so that links may name absent ones.
     """
 
     columns: tuple[Column, ...]
@@ -94,6 +101,8 @@ class Layout:
     direct_parent: str | None = None
     phantom: str | None = None
     ghost: str | None = None
+    finder_descendant: str | None = None
+    is_cut: bool = False
 
 
 class CatalogChunk(NamedTuple):
@@ -121,14 +130,23 @@ class CatalogInput(Input, ABC):
 
 
 class Probe(NamedTuple):
-    """A file and its first bytes, decompressed."""
+    """A file and its first bytes, decompressed. `is_given` says that the user named this file."""
 
     path: Path
     head: bytes
+    settings: Settings
+    is_given: bool = False
 
 
 class Reader(NamedTuple):
-    """`open` gets every file that the reader recognised, reads their headers and groups them."""
+    """`open` gets every file that the reader recognised, reads their headers and groups them.
 
+    Content decides what a file is. `usual_name` is a pattern that only keeps a ruined file from
+    being passed over.
+    """
+
+    name: str
+    format: str
+    usual_name: str | None
     recognises: Callable[[Probe], bool]
     open: Callable[[Sequence[Path], Settings], Sequence[Input]]

@@ -3,8 +3,11 @@
 import math
 from dataclasses import fields
 
+import numpy as np
+
 from halodb.ingest.discovery import Run
 from halodb.ingest.inputs import CatalogInput, Header
+from halodb.ingest.readers.snapshot_units import density_parameter
 from halodb.ingest.report import Reporter
 from halodb.ingest.settings import Setting, Settings, number, positive
 from halodb.store.errors import InputError
@@ -23,10 +26,19 @@ SETTINGS = (
 
 ESSENTIAL = ("box_size", "omega_m", "omega_lambda", "h")
 _MUST_AGREE = (*ESSENTIAL, "particle_mass")
+_PLAUSIBLE = {
+    "box_size": (1e-4, 1e6),
+    "particle_mass": (1e-20, 1e20),
+    "omega_m": (1e-3, 10),
+    "omega_lambda": (0, 10),
+    "h": (1e-2, 2),
+}
 
 
 def merge_headers(run: Run, settings: Settings, report: Reporter) -> Header:
     """A setting overrides the inputs. Otherwise they must agree, and a snapshot's value is used."""
+    if not run.catalogs and (unusable := next((s for s in run.snapshots if s.unusable), None)):
+        raise InputError(f"{unusable.paths[0]}: {unusable.unusable}.")
     values: dict[str, float | None] = {}
     for name in (field.name for field in fields(Header)):
         recorded = [(item, getattr(item.header, name)) for item in run.inputs]
@@ -46,15 +58,46 @@ def merge_headers(run: Run, settings: Settings, report: Reporter) -> Header:
                         f"{values[name]:g}. They are from another box or cosmology. If a header is "
                         f"merely wrong, give --set simulation.{name}=VALUE."
                     )
-        value = values[name]
-        if name in ESSENTIAL and not (
-            value is not None and math.isfinite(value) and (value > 0 or name == "omega_lambda")
-        ):
+    header = Header(**values)
+    _check_complete(run, header)
+    _check_mean_density(run, header)
+    return header
+
+
+def _check_complete(run: Run, header: Header) -> None:
+    path = run.inputs[0].paths[0]
+    if absent := [name for name in ESSENTIAL if getattr(header, name) is None]:
+        raise InputError(
+            f"{path}: records no {', '.join(absent)}, as a periodic cosmological run would. If it "
+            f"is one, give {' '.join(f'--set simulation.{name}=VALUE' for name in absent)}."
+        )
+    for name, (low, high) in _PLAUSIBLE.items():
+        if (value := getattr(header, name)) is not None and not low <= value <= high:
+            source = next((i for i in run.inputs if getattr(i.header, name) is not None), None)
             raise InputError(
-                f"{run.inputs[0].paths[0]}: records no {name}, as a periodic cosmological run "
-                f"would. If it is one, give --set simulation.{name}=VALUE."
+                f"{source.paths[0] if source else path}: {name} = {value:g} is not that of a "
+                f"periodic cosmological run. Override it with --set simulation.{name}=VALUE."
             )
-    return Header(**values)
+    assert header.omega_m is not None and header.omega_lambda is not None
+    a = np.geomspace(1e-3, 2, 200)
+    curvature = 1 - header.omega_m - header.omega_lambda
+    if (header.omega_m + curvature * a + header.omega_lambda * a**3).min() <= 0:
+        raise InputError(
+            f"{path}: with omega_m = {header.omega_m:g} and omega_lambda = "
+            f"{header.omega_lambda:g}, the universe does not expand from a Big Bang"
+        )
+
+
+def _check_mean_density(run: Run, header: Header) -> None:
+    """For snapshots that record no Omega_m themselves, and so were not checked by their reader."""
+    snapshot = next((s for s in run.snapshots if not (s.unusable or s.header.omega_m)), None)
+    if snapshot and header.particle_mass and header.box_size and header.omega_m:
+        found = density_parameter(snapshot.count * header.particle_mass, header.box_size)
+        if abs(found / header.omega_m - 1) > 0.05:
+            raise InputError(
+                f"{snapshot.paths[0]}: its particles amount to omega_m = {found:.4g}, but the "
+                f"run has {header.omega_m:g}. It lacks particles, or is from another cosmology."
+            )
 
 
 def agree(value: float, reference: float, rounded: bool = False) -> bool:

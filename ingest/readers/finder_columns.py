@@ -1,116 +1,106 @@
-"""What the columns of Rockstar and Consistent Trees mean, and the rule that renames them."""
+"""A catalog's columns: the rule that renames them, and how their values become ours."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from halodb.compute.arrays import Mask
-from halodb.store.columns import LENGTH, MASS, TIME, UNKNOWN_UNIT, VELOCITY, Column
+from halodb.ingest.readers.meanings import UNKNOWN, Missing, meaning_of
+from halodb.ingest.readers.units import parse_unit
+from halodb.store.arrow import from_numpy
+from halodb.store.columns import LENGTH, Column
+from halodb.store.errors import suggestion
+from halodb.store.exchange import Description, Field
 from halodb.store.tables.halos import is_reserved
 
-Missing = Literal["never", "zero", "negative"]
-THRESHOLD = r"(?:vir|\d+[bmc])"
-
-
-class Meaning(NamedTuple):
-    pattern: str
-    unit: str  # or "integer", "link" for an ID that is -1 when absent, or "kpc/h"
-    description: str
-    missing: Missing = "never"
-
-
-MEANINGS = (
-    Meaning("id", "integer", "The finder's halo ID"),
-    Meaning("scale", "", "The scale factor"),
-    Meaning("desc_scale", "", "The scale factor of the descendant", "zero"),
-    Meaning("desc_?id", "link", "The descendant, even if it lies past the last catalog"),
-    Meaning("num_prog", "integer", "The number of progenitors"),
-    Meaning("pid", "link", "The finder's smallest enclosing halo"),
-    Meaning("upid", "link", "The finder's largest enclosing halo"),
-    Meaning("desc_pid", "link", "The pid of the descendant"),
-    Meaning("phantom", "integer", "Above 0 for a halo that was interpolated across snapshots"),
-    Meaning("mmp", "integer", "1 for the most massive progenitor of its descendant"),
-    Meaning("snap_(idx|num)", "integer", "The place in the finder's list of snapshots"),
-    Meaning("(breadth|depth)_first_id", "link", "The rank in an ordering of the tree"),
-    Meaning(r"\w+_depthfirst_id", "link", "The depth-first ID of a relative"),
-    Meaning("tree_root_id", "link", "The last halo of the tree"),
-    Meaning("orig_halo_id", "link", "Rockstar's ID; invented for a phantom"),
-    Meaning("tidal_id", "link", "The halo that exerts the strongest tidal force"),
-    Meaning(
-        "future_merger_mmp_id", "link", "The present progenitor of the halo it will merge into"
-    ),
-    Meaning("np|num_p", "integer", "Rockstar's count of particles, which is not its mass"),
-    Meaning("[xyz]", LENGTH, "The position"),
-    Meaning("v[xyz]", VELOCITY, "The peculiar velocity"),
-    Meaning("vmax", VELOCITY, "The largest circular velocity"),
-    Meaning("vrms", VELOCITY, "The three-dimensional velocity dispersion"),
-    Meaning("voff", VELOCITY, "The offset of the density peak from the mean velocity"),
-    Meaning("vacc", VELOCITY, "The vmax at the last infall"),
-    Meaning("vpeak", VELOCITY, "The largest vmax so far"),
-    Meaning("first_acc_vmax", VELOCITY, "The vmax at the first infall"),
-    Meaning("vmax_mpeak", VELOCITY, "The vmax when the mass peaked"),
-    Meaning(f"sam_m{THRESHOLD}", MASS, "The mass, smoothed along the history"),
-    Meaning(f"m{THRESHOLD}_all", MASS, "The SO mass with unbound particles", "zero"),
-    Meaning(f"(orig_)?m{THRESHOLD}", MASS, "An SO mass", "zero"),
-    Meaning(r"m_pe_\w+", MASS, "The mass, corrected for pseudo-evolution"),
-    Meaning("macc", MASS, "The mass at the last infall"),
-    Meaning("mpeak", MASS, "The largest mass so far"),
-    Meaning(f"first_acc_m{THRESHOLD}", MASS, "The mass at the first infall"),
-    Meaning(f"r{THRESHOLD}", "kpc/h", "The SO radius", "zero"),
-    Meaning("rs", "kpc/h", "The NFW scale radius", "zero"),
-    Meaning("rs_klypin", "kpc/h", "The scale radius that follows from vmax and the mass", "zero"),
-    Meaning("rvmax", "kpc/h", "The radius of the largest circular velocity", "zero"),
-    Meaning("halfmass_radius", "kpc/h", "The radius that holds half of the mass", "zero"),
-    Meaning("xoff", "kpc/h", "The offset of the density peak from the mean position"),
-    Meaning(f"a_[xyz](_{THRESHOLD})?", "kpc/h", "The longest axis of the shape ellipsoid"),
-    Meaning(f"[bc]_to_a(_{THRESHOLD})?", "", "An axis ratio of the shape ellipsoid", "zero"),
-    Meaning("j[xyz]", "(Msun/h)(Mpc/h)(km/s)", "The angular momentum, in physical units"),
-    Meaning("spin", "", "The Peebles spin parameter"),
-    Meaning("spin_bullock", "", "The Bullock spin parameter"),
-    Meaning("spin_at_mpeak_scale", "", "The spin when the mass peaked"),
-    Meaning("t_u", "", "Kinetic over potential energy"),
-    Meaning("tidal_force(_tdyn)?", "", "The strongest tidal force, as radius over Hill radius"),
-    Meaning("scale_of_last_mm", "", "The scale factor of the last major merger", "zero"),
-    Meaning("halfmass_scale", "", "The scale factor at half of the peak mass"),
-    Meaning("mpeak_scale", "", "The scale factor at which the mass peaked"),
-    Meaning("acc_scale", "", "The scale factor of the last epoch as a host"),
-    Meaning("first_acc_scale", "", "The scale factor of the first infall"),
-    Meaning(r"acc_rate_\w+", "Msun/h/yr", "A mass accretion rate"),
-    Meaning(r"acc_log_vmax_\w+", "dex/yr", "A growth rate of vmax"),
-    Meaning(r"log_vmax_vmax_max\w+", "", "The logarithm of vmax over its earlier value"),
-    Meaning("time_to_future_merger", TIME, "The time until it merges", "negative"),
-    Meaning(r"(\w+_)?p?id(_\w+)?", "integer", "An ID that halodb does not know"),
-)
+MAX_COLUMNS = 2048
 
 
 @dataclass(frozen=True)
 class FinderColumn:
-    """A column's record, and how to get there from the file: times `10 ** exponent`."""
+    """A column's record, and how to get there from the values under `label` in the file.
 
+    They are multiplied by `10 ** exponent`, by `factor` and by the scale factor to `a_power`.
+    `is_guessed` says that nothing tells the column's type.
+    """
+
+    label: str
     record: Column
-    exponent: int
-    missing: Missing
+    exponent: int = 0
+    missing: Missing = "never"
+    factor: float = 1
+    a_power: float = 0
+    is_guessed: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.record.name
+
+    def with_record(self, **changes: Any) -> "FinderColumn":
+        return replace(self, record=replace(self.record, **changes))
 
     def present(self, values: NDArray[Any]) -> Mask | None:
+        if self.missing == "minus one":
+            return np.asarray(values != -1)
         if self.missing != "never":
             return values > 0 if self.missing == "zero" else values >= 0
         return ~np.isnan(values) if values.dtype.kind == "f" else None
 
+    def finish(self, values: NDArray[Any], a: Any, valid: Mask | None = None) -> pa.Array:
+        """From numbers that have their `exponent` already, at one scale factor or one per row."""
+        if self.factor != 1 or self.a_power:
+            with np.errstate(all="ignore"):
+                values = values * (self.factor * a**self.a_power)
+        present = self.present(values)
+        if present is not None:
+            valid = present if valid is None else valid & present
+        return from_numpy(values, valid)
 
-def snake_case(original: str) -> str:
-    """Drop one trailing `(digits)`, and join runs of letters and digits by `_`, in lower case."""
-    return "_".join(re.findall("[a-z0-9]+", re.sub(r"\(\d+\)$", "", original).lower()))
+    def convert(self, values: NDArray[Any], a: Any, valid: Mask | None = None) -> pa.Array:
+        """From numbers of any type, as a binary file holds them."""
+        if self.record.type == "BOOLEAN":
+            return from_numpy(values > 0, (values >= 0) & (True if valid is None else valid))
+        if self.record.type == "BIGINT":
+            return self.finish(self._integers(values, valid), a, valid)
+        with np.errstate(all="ignore"):
+            return self.finish(values.astype(np.float64) / 10.0**-self.exponent, a, valid)
+
+    def _integers(self, values: NDArray[Any], valid: Mask | None) -> NDArray[np.int64]:
+        given = values if valid is None else values[valid]
+        if values.dtype.kind == "f":
+            limit = 2.0 ** (np.finfo(values.dtype).nmant + 1)
+            if len(odd := given[~(abs(given) < limit) | (given != np.floor(given))]):
+                raise ValueError(
+                    f"the column {self.label} holds {odd[0]:.17g} as a {values.dtype}, which is "
+                    "no integer or has lost digits"
+                )
+            values = values if valid is None else np.where(valid, values, 0)
+        # Unsigned columns write -1 as the largest value.
+        if given.dtype == np.uint64 and len(odd := given[(given >= 2**63) & (given < 2**64 - 1)]):
+            raise ValueError(f"the column {self.label} holds {odd[0]}, which is 2^63 or more")
+        return values.astype(np.int64)
 
 
-def plain_names(originals: Iterable[str]) -> list[str]:
+def bare_label(original: str) -> str:
+    """Without one trailing `(digits)`."""
+    return re.sub(r"\(\d+\)$", "", original)
+
+
+def snake_case(label: str) -> str:
+    """Runs of letters and digits, joined by `_`, in lower case."""
+    return "_".join(re.findall("[a-z0-9]+", label.lower()))
+
+
+def plain_names(labels: Iterable[str]) -> list[str]:
     """Snake case, with `finder_` before a name that is ours or empty, and `_2` after a repeat."""
     wanted = [
         f"finder_{name}".rstrip("_") if not name[:1].isalpha() or is_reserved(name) else name
-        for name in map(snake_case, originals)
+        for name in map(snake_case, labels)
     ]
     names: dict[str, None] = {}
     for base in wanted:
@@ -122,18 +112,78 @@ def plain_names(originals: Iterable[str]) -> list[str]:
     return list(names)
 
 
-def describe_columns(originals: Sequence[str]) -> tuple[FinderColumn, ...]:
-    unknown = Meaning("", UNKNOWN_UNIT, "A finder column that halodb does not know")
-    columns = []
-    for name, original in zip(plain_names(originals), originals, strict=True):
-        key = snake_case(original)
-        _, unit, text, missing = next(
-            (m for m in MEANINGS if re.fullmatch(m.pattern, key)), unknown
-        )
-        kind = "BIGINT" if unit in ("integer", "link") else "DOUBLE"
-        stored_unit = {"integer": "", "link": "", "kpc/h": LENGTH}.get(unit, unit)
-        label = re.sub(r"\(\d+\)$", "", original)
-        record = Column(name, kind, stored_unit, text, unit == "link", "finder", label)
-        exponent = -3 if unit == "kpc/h" else 0
-        columns.append(FinderColumn(record, exponent, "negative" if unit == "link" else missing))
-    return tuple(columns)
+def renamed(columns: Sequence[FinderColumn]) -> tuple[FinderColumn, ...]:
+    """With the names that the rule makes of those that they ask for. Earlier ones choose first."""
+    if len(columns) > MAX_COLUMNS:
+        raise ValueError(f"it has {len(columns):,} columns, and the limit is {MAX_COLUMNS:,}")
+    names = plain_names(column.name for column in columns)
+    return tuple(c.with_record(name=name) for c, name in zip(columns, names, strict=True))
+
+
+def known_column(label: str, exported: Description | None = None) -> FinderColumn:
+    """By what an export records about the label, or else by what the finders mean by it."""
+    if exported and label in exported.fields:
+        return _exported_column(label, exported.fields[label])
+    meaning = meaning_of(snake_case(label))
+    _, unit, text, missing = meaning
+    kind = "BIGINT" if unit in ("integer", "link") else "DOUBLE"
+    stored_unit = {"integer": "", "link": "", "kpc/h": LENGTH}.get(unit, unit)
+    return FinderColumn(
+        label,
+        Column(label, kind, stored_unit, text, unit == "link", "finder", label),
+        -3 if unit == "kpc/h" else 0,
+        "negative" if unit == "link" else missing,
+        is_guessed=meaning is UNKNOWN,
+    )
+
+
+def _exported_column(label: str, field: Field) -> FinderColumn:
+    kind = {"INTEGER": "BIGINT", "FLOAT": "DOUBLE"}.get(field.column.type, field.column.type)
+    missing: Missing = "minus one" if field.has_nulls and kind == "BIGINT" else "never"
+    return FinderColumn(
+        label,
+        replace(field.column, type=kind, source="finder", original=field.column.original or label),
+        field.exponent,
+        "negative" if field.column.link else missing,
+        a_power=-field.is_physical,
+    )
+
+
+def find_label(wanted: str, labels: Sequence[str], setting: str) -> str:
+    """The label that a setting means: as it is spelt, or else in snake case."""
+    if wanted in labels:
+        return wanted
+    matches = [label for label in labels if snake_case(label) == snake_case(bare_label(wanted))]
+    if len(matches) != 1:
+        problem = "which several columns match" if matches else "but there is no such column"
+        near = suggestion(wanted, [label.lower() for label in labels])
+        raise ValueError(f"{setting} names {wanted}, {problem}.{near}".rstrip("."))
+    return matches[0]
+
+
+def with_unit(column: FinderColumn, text: str, h: float | None) -> FinderColumn:
+    """As the user says that the file holds it."""
+    unit = parse_unit(text)
+    if unit.h_power and not h:
+        raise ValueError(f"the unit {text} needs h. Give --set simulation.h=VALUE")
+    exponent = next((e for e in range(-20, 1) if unit.factor == float(f"1e{e}")), None)
+    return replace(
+        column.with_record(type=unit.type, unit=unit.unit),
+        exponent=exponent or 0,
+        factor=(unit.factor if exponent is None else 1) * (h or 1) ** unit.h_power,
+        a_power=unit.a_power,
+        is_guessed=False,
+    )
+
+
+def with_units(
+    columns: Sequence[FinderColumn], units: Mapping[str, str], h: float | None
+) -> list[FinderColumn]:
+    labels = [column.label for column in columns]
+    given = {find_label(name, labels, "catalogs.units"): unit for name, unit in units.items()}
+    return [with_unit(c, given[c.label], h) if c.label in given else c for c in columns]
+
+
+def loses_digits(token: str) -> bool:
+    """Whether it is a 64-bit integer that no double holds."""
+    return bool(re.fullmatch(r"[-+]?\d{16,19}", token)) and int(token) != int(float(token))

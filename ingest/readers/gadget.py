@@ -1,116 +1,91 @@
-"""Gadget's binary snapshots, format 1."""
+"""Gadget's binary snapshots: formats 1 and 2 in either byte order, LGadget-2 and Gadget-4."""
 
-import math
-import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from halodb.compute.grid import Particles
 from halodb.ingest.inputs import Header, Probe, Reader, SnapshotInput
-from halodb.ingest.readers import snapshot_parts
+from halodb.ingest.readers.gadget_file import Block, find_framing, parse_header, read_gadget_file
+from halodb.ingest.readers.snapshot_parts import snapshot_files
+from halodb.ingest.readers.typed_snapshot import (
+    Quantity,
+    StoredHeader,
+    TypedSnapshot,
+    interpret,
+    raw_fields,
+    recorded,
+)
 from halodb.ingest.settings import Settings
 from halodb.store.errors import InputError
 
-_HEADER = struct.Struct("<I6I6d2d2i6I2i4d")
-_MARKER = struct.pack("<I", 256)
-
-
-class Block(NamedTuple):
-    offset: int
-    dtype: str
-
-
-class Part(NamedTuple):
-    particles: int
-    parts: int
-    shared: tuple[float, ...]  # a, mass, box, Omega_m, Omega_Lambda, h
-    blocks: tuple[Block, ...]
-
 
 @dataclass(frozen=True, kw_only=True)
-class GadgetSnapshot(SnapshotInput):
-    blocks: tuple[tuple[Block, ...], ...]
-    length_unit: float
+class GadgetSnapshot(TypedSnapshot):
+    blocks: tuple[Mapping[Quantity, Block], ...]
 
-    def read(self, part: int, begin: int, end: int, velocity: bool, ids: bool) -> Particles:
-        def load(index: int, width: int, wanted: bool) -> NDArray[Any]:
-            offset, dtype = self.blocks[part][index]
-            offset += begin * width * np.dtype(dtype).itemsize
-            return np.fromfile(
-                self.paths[part], dtype, (end - begin) * width * wanted, offset=offset
-            )
-
-        position, speed = load(0, 3, True), load(1, 3, velocity)
-        if self.length_unit != 1:
-            position = position * np.float64(self.length_unit)
-        speed *= math.sqrt(self.scale_factor)
-        return Particles(
-            position.astype(np.float32, copy=False).reshape(-1, 3),
-            speed.astype(np.float32, copy=False).reshape(-1, 3),
-            load(2, 1, ids).astype(np.int64),
-        )
+    def load(self, part: int, quantity: Quantity, kind: int, begin: int, end: int) -> NDArray[Any]:
+        path, (offset, dtype) = self.paths[part], self.blocks[part][quantity]
+        earlier = zip(self.counts[part][:kind], self.stored.masses, strict=False)
+        first = begin + sum(n for n, mass in earlier if not (mass and quantity == "masses"))
+        width = 3 if quantity in ("positions", "velocities") else 1
+        offset += first * width * np.dtype(dtype).itemsize
+        try:
+            values = np.fromfile(path, dtype, (end - begin) * width, offset=offset)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        if len(values) != (end - begin) * width:
+            raise InputError(f"{path}: is truncated: it ends within the {quantity}")
+        return values.reshape(-1, 3) if width == 3 else values
 
 
 def _recognises(probe: Probe) -> bool:
-    return probe.head[:4] == probe.head[260:264] == _MARKER
+    """Group catalogs and other Fortran files have the same framing."""
+    framing = find_framing(probe.head)
+    if framing is None:
+        return False
+    if framing.is_labelled:
+        at = framing.start + framing.header_size + 8
+        return probe.head[at : at + 3] in (b"POS", b"VEL", b"ID ", b"ID\0", b"")
+    header = parse_header(probe.head, framing)
+    is_sane = all(0 <= count < 2**40 for count in header.counts) and 0 <= header.parts < 2**24
+    return is_sane and all(value == 0 or 1e-30 < value < 1e30 for value in header.masses)
 
 
-def _read_part(path: Path) -> Part:
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        if not _recognises(Probe(path, head := file.read(264))):
-            raise InputError(f"{path}: is empty, truncated or no Gadget snapshot")
-        values = _HEADER.unpack_from(head)
-        counts, masses = values[1:7], values[7:13]
-        if sum(counts) != counts[1] or masses[1] <= 0:
-            raise InputError(f"{path}: holds other particles than dark matter of one mass")
-        blocks, offset = [], 264
-        for name, width, letter in (("positions", 3, "f"), ("velocities", 3, "f"), ("IDs", 1, "u")):
-            file.seek(offset)
-            length = int.from_bytes(file.read(4), "little")
-            if offset + 8 + length > size:
-                raise InputError(f"{path}: is truncated: it ends within the {name}")
-            sizes = [n for n in (4, 8) if n * width * counts[1] == length]
-            if not sizes:
-                raise InputError(f"{path}: the block of {name} does not fit {counts[1]} particles")
-            blocks.append(Block(offset + 4, f"<{letter}{sizes[0]}"))
-            offset += 8 + length
-    return Part(
-        counts[1], values[24], (values[13], masses[1] * 1e10, *values[25:29]), tuple(blocks)
+def _open_one(paths: Sequence[Path], settings: Settings) -> SnapshotInput:
+    files = [read_gadget_file(path) for path in paths]
+    first = files[0].header
+    for path, (_, header, _) in zip(paths, files, strict=True):
+        if header[2:] != first[2:] and repr(header[2:]) != repr(first[2:]):
+            raise InputError(
+                f"{path}: its time, masses or cosmology differ from those of {paths[0].name}"
+            )
+    has_cosmology = bool(recorded(first.omega_m))
+    stored = StoredHeader(
+        first.time,
+        has_cosmology or abs(first.time * (1 + first.redshift) - 1) < 1e-3,
+        first.masses,
+        Header(
+            box_size=recorded(first.box),
+            omega_m=recorded(first.omega_m),
+            omega_lambda=first.omega_lambda if has_cosmology else None,
+            h=recorded(first.h),
+        ),
     )
-
-
-def _open_one(found: Sequence[Path]) -> GadgetSnapshot:
-    paths = snapshot_parts.complete_parts(found, _read_part(found[0]).parts)
-    parts = [_read_part(path) for path in paths]
-    for path, part in zip(paths, parts, strict=True):
-        if part.shared != parts[0].shared:
-            raise InputError(f"{path}: its time or cosmology differs from {paths[0].name}'s")
-    a, mass, box, omega_m, omega_lambda, h = parts[0].shared
-    if not min(a, box, omega_m, h) > 0:
-        raise InputError(f"{paths[0]}: has no box size or cosmology: it is no cosmological run")
-    counts = tuple(part.particles for part in parts)
-    unit = snapshot_parts.infer_length_unit(paths[0], box, mass * sum(counts), omega_m)
-    return GadgetSnapshot(
-        format="Gadget format 1",
-        paths=tuple(paths),
-        header=Header(box * unit, mass, omega_m, omega_lambda, h),
-        notes=(f"The snapshots' mean density shows lengths in {'M' if unit == 1 else 'k'}pc/h.",),
-        scale_factor=a,
-        number=snapshot_parts.snapshot_number(paths[0]),
-        part_counts=counts,
-        blocks=tuple(part.blocks for part in parts),
-        length_unit=unit,
+    snapshot = GadgetSnapshot(
+        format=files[0].framing.format,
+        blocks=tuple(file.blocks for file in files),
+        **raw_fields(paths, [file.header.counts for file in files], first.totals, stored),
     )
+    return interpret(snapshot, settings)
 
 
-def _open(paths: Sequence[Path], settings: Settings) -> list[GadgetSnapshot]:
-    return [_open_one(group) for group in snapshot_parts.group_parts(paths)]
+def _open(paths: Sequence[Path], settings: Settings) -> list[SnapshotInput]:
+    groups = snapshot_files(paths, lambda path: read_gadget_file(path).header.parts)
+    return [_open_one(group, settings) for group in groups]
 
 
-READER = Reader(_recognises, _open)
+READER = Reader("gadget", "Gadget", r"snap(shot)?_\d+(\.\d+)?", _recognises, _open)

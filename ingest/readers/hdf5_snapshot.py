@@ -1,95 +1,134 @@
-"""HDF5 snapshots of Gadget-4."""
+"""HDF5 snapshots of Gadget, AREPO and SWIFT."""
 
-import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from halodb.compute.grid import Particles
-from halodb.ingest.inputs import Header, Probe, Reader, SnapshotInput
-from halodb.ingest.readers import snapshot_parts
+from halodb.ingest.inputs import Probe, Reader, SnapshotInput
+from halodb.ingest.readers.hdf5_files import attributes, check_filled, explained, is_hdf5, opened
+from halodb.ingest.readers.hdf5_header import DATASETS, code_of, stored_header
+from halodb.ingest.readers.snapshot_parts import PART, snapshot_files
+from halodb.ingest.readers.typed_snapshot import (
+    Counts,
+    Quantity,
+    TypedSnapshot,
+    interpret,
+    raw_fields,
+)
 from halodb.ingest.settings import Settings
 from halodb.store.errors import InputError
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    import h5py
-
-    try:
-        with h5py.File(path, "r") as file:
-            yield file
-    except (OSError, KeyError) as error:
-        raise InputError(f"{path}: is truncated, damaged or incomplete: {error}") from None
-
-
 @dataclass(frozen=True, kw_only=True)
-class Hdf5Snapshot(SnapshotInput):
-    length_unit: float
-    velocity_unit: float
+class Hdf5Snapshot(TypedSnapshot):
+    def load(self, part: int, quantity: Quantity, kind: int, begin: int, end: int) -> NDArray[Any]:
+        path, count = self.paths[part], self.counts[part][kind]
+        with opened(path) as file:
+            group = file[f"PartType{kind}"]
+            name = next((name for name in DATASETS[quantity] if name in group), None)
+            if name is None:
+                raise InputError(f"{path}: holds no {quantity} of the particles of type {kind}")
+            dataset, is_vector = group[name], quantity in ("positions", "velocities")
+            _check_shape(path, dataset.id, (count, 3) if is_vector else (count,))
+            values: NDArray[Any] = dataset[begin:end]
+        if quantity == "positions" and values.dtype.kind == "u":  # Gadget-4's integer coordinates
+            values = values * ((self.stored.values.box_size or 0) / 256.0**values.itemsize)
+        if values.dtype.kind not in ("iu" if quantity == "IDs" else "f"):
+            raise InputError(f"{path}: its {quantity} are of the type {values.dtype}")
+        return values
 
-    def read(self, part: int, begin: int, end: int, velocity: bool, ids: bool) -> Particles:
-        with _opened(self.paths[part]) as file:
-            group = file["PartType1"]
-            position = group["Coordinates"][begin:end] * np.float64(self.length_unit)
-            speed = group["Velocities"][begin : end if velocity else begin] * self.velocity_unit
-            numbers = group["ParticleIDs"][begin : end if ids else begin]
-        return Particles(
-            position.astype(np.float32), speed.astype(np.float32), numbers.astype(np.int64)
+
+def _check_shape(path: Path, dataset: Any, shape: tuple[int, ...]) -> None:
+    if dataset.shape != shape:
+        import h5py
+
+        raise InputError(
+            f"{path}: its header claims {shape[0]:,} particles, but "
+            f"{h5py.h5i.get_name(dataset).decode(errors='replace')} has the shape {dataset.shape}"
         )
+    check_filled(path, dataset)
 
 
 def _recognises(probe: Probe) -> bool:
-    if not probe.head.startswith(b"\x89HDF\r\n\x1a\n"):
+    """Group catalogs have a like header, but no particle groups."""
+    if not is_hdf5(probe.head):
         return False
-    with _opened(probe.path) as file:
-        return "Header" in file and "NumPart_ThisFile" in file["Header"].attrs
+    with opened(probe.path) as file:
+        has_counts = "Header" in file and "NumPart_ThisFile" in file["Header"].attrs
+        return has_counts and any(f"PartType{kind}/Coordinates" in file for kind in range(7))
 
 
-def _attributes(path: Path) -> dict[str, Any]:
-    with _opened(path) as file:
-        return {**file["Parameters"].attrs, **file["Header"].attrs}
+def _parts_in_header(path: Path) -> int:
+    with opened(path) as file:
+        return int(attributes(file, "Header").number("NumFilesPerSnapshot") or 0)
 
 
-def _open_one(found: Sequence[Path]) -> Hdf5Snapshot:
-    first = _attributes(found[0])
-    paths = snapshot_parts.complete_parts(found, int(first["NumFilesPerSnapshot"]))
-    parts = [first if path == found[0] else _attributes(path) for path in paths]
-    counts = tuple(int(part["NumPart_ThisFile"][1]) for part in parts)
-    if sum(counts) != sum(first["NumPart_Total"]) or first["MassTable"][1] <= 0:
-        raise InputError(f"{paths[0]}: the parts do not hold dark matter of one mass alone")
-    length = float(f"{first['UnitLength_in_cm'] / 3.085678e24:.4g}")
-    mass = float(f"{first['UnitMass_in_g'] / 1.989e33:.3g}")
-    names = ("Omega0", "OmegaLambda", "HubbleParam", "OmegaBaryon", "Sigma8")
-    omega_m, omega_lambda, h, omega_b, sigma_8 = (first.get(name) for name in names)
-    softening = first.get(f"SofteningComovingClass{first.get('SofteningClassOfPartType1', 0)}")
-    return Hdf5Snapshot(
-        format="Gadget-4 HDF5",
-        paths=tuple(paths),
-        header=Header(
-            float(first["BoxSize"] * length),
-            float(first["MassTable"][1] * mass),
-            omega_m,
-            omega_lambda,
-            h,
-            omega_b or None,
-            sigma_8 or None,
-            softening=softening * length if softening else None,
-        ),
-        scale_factor=float(first["Time"]),
-        number=snapshot_parts.snapshot_number(paths[0]),
-        part_counts=counts,
-        length_unit=length,
-        velocity_unit=float(first["UnitVelocity_in_cm_per_s"] / 1e5 * math.sqrt(first["Time"])),
+def _read_part(path: Path) -> tuple[Counts, float]:
+    """The counts and the time. Through h5py's low level, which is several times as quick."""
+    from h5py import h5a, h5d, h5f
+
+    with explained(path):
+        file = h5f.open(os.fsencode(path), h5f.ACC_RDONLY)
+
+        def attribute(name: bytes, dtype: type) -> list[Any]:
+            handle = h5a.open(file, name, obj_name=b"Header")
+            values: NDArray[Any] = np.empty(handle.shape, dtype)
+            handle.read(values)
+            return list(values.ravel().tolist())
+
+        counts = tuple(attribute(b"NumPart_ThisFile", np.int64))
+        for kind, count in enumerate(counts):
+            if count:
+                try:
+                    dataset = h5d.open(file, b"PartType%d/Coordinates" % kind)
+                except KeyError:
+                    raise InputError(
+                        f"{path}: its header claims {count:,} particles of type {kind}, but it has "
+                        f"no PartType{kind}/Coordinates"
+                    ) from None
+                _check_shape(path, dataset, (count, 3))
+        return counts, attribute(b"Time", np.float64)[0]
+
+
+def _open_one(paths: Sequence[Path], settings: Settings) -> SnapshotInput:
+    counts, times = zip(*map(_read_part, paths), strict=True)
+    for path, time in zip(paths[1:], times[1:], strict=True):
+        if time != times[0]:
+            raise InputError(f"{path}: its time differs from that of {paths[0].name}")
+    # A type may be absent from the first part, and its datasets may be all that records units.
+    places = [
+        (kind != 1, kind, i) for i, own in enumerate(counts) for kind, n in enumerate(own) if n
+    ]
+    _, kind, part = min(places, default=(False, 1, 0))
+    with opened(paths[part]) as file:
+        code, stored = code_of(file), stored_header(file, kind, len(counts[0]))
+        totals = tuple(map(int, attributes(file, "Header").numbers("NumPart_Total")))
+        w = attributes(file, "Cosmology").number("w_0")
+    odd = f"The snapshots' dark energy has w = {w}, but halodb's times and thresholds take w = -1."
+    snapshot = Hdf5Snapshot(
+        format=f"{code} HDF5",
+        warnings=() if w in (None, -1) else (odd,),
+        **raw_fields(paths, counts, totals, stored),
     )
+    return interpret(snapshot, settings)
 
 
-def _open(paths: Sequence[Path], settings: Settings) -> list[Hdf5Snapshot]:
-    return [_open_one(group) for group in snapshot_parts.group_parts(paths)]
+def _open(paths: Sequence[Path], settings: Settings) -> list[SnapshotInput]:
+    """SWIFT's virtual file shows the particles of its parts again, so only the parts are read."""
+    wholes = {match[1] + match[3] for path in paths if (match := PART.fullmatch(str(path)))}
+    paths = [path for path in paths if not (str(path) in wholes and _is_virtual(path))]
+    return [_open_one(group, settings) for group in snapshot_files(paths, _parts_in_header)]
 
 
-READER = Reader(_recognises, _open)
+def _is_virtual(path: Path) -> bool:
+    with opened(path) as file:
+        names = (f"PartType{kind}/Coordinates" for kind in range(7))
+        return any(file[name].is_virtual for name in names if name in file)
+
+
+READER = Reader("hdf5", "HDF5", r"snap(shot)?_\d+(\.\d+)?\.(hdf5|h5)", _recognises, _open)

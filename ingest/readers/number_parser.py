@@ -6,7 +6,8 @@ from numba import types
 from halodb.compute.arrays import Bytes, Floats, Ints
 from halodb.compute.threads import kernel, kernel_with
 
-OK, TOO_FEW, TOO_MANY, NOT_A_NUMBER, NOT_AN_INTEGER = range(5)
+OK, TOO_FEW, TOO_MANY, NOT_A_NUMBER, NOT_AN_INTEGER, LOSES_DIGITS = range(6)
+FLOAT, INTEGER, GUESSED_FLOAT = range(3)  # The last refuses an integer that no double holds.
 
 _NEWLINE, _SPACE, _TAB, _RETURN, _HASH, _MINUS, _PLUS, _POINT, _ZERO, _E = b"\n \t\r#-+.0e"
 _POWERS = 10.0 ** np.arange(23)  # The powers of ten that a double holds exactly.
@@ -46,7 +47,7 @@ def _is_blank(byte: int) -> bool:
 
 @kernel
 def parse_rows(
-    text: Bytes, is_integer: Bytes, exponents: Ints, floats: Floats, integers: Ints
+    text: Bytes, kinds: Bytes, exponents: Ints, floats: Floats, integers: Ints
 ) -> tuple[int, int, int, int]:
     """Parse text that ends in a newline. Blank lines and those that begin with # are skipped.
 
@@ -54,7 +55,7 @@ def parse_rows(
     `10 ** exponents[column]` and rounded once. Returns the rows read, and then OK, or else a fault
     with its offset and column.
     """
-    columns = len(is_integer)
+    columns = len(kinds)
     stop = np.zeros(1, np.uint64)
     at, row = 0, 0
     while at < len(text):
@@ -75,7 +76,8 @@ def parse_rows(
             digits_begin, decimals = at, 0
             at, mantissa = _read_digits(text, at, 0)
             digits = at - digits_begin
-            if is_integer[column]:
+            is_integer = kinds[column] == INTEGER
+            if is_integer:
                 if digits == 0 or (digits > 18 and not _fits_64_bits(text, digits_begin, at)):
                     return row, NOT_AN_INTEGER, first, column
                 if _at(text, at) == _POINT:
@@ -101,6 +103,10 @@ def parse_rows(
                     value = mantissa / scale if power < 0 else mantissa * scale
                     floats[column, row] = -value if negative else value
                 else:  # Many digits, a large exponent, nan or inf.
+                    is_whole = at - digits_begin == digits and decimals == 0 and at - first < 22
+                    is_exact = np.int64(np.float64(mantissa)) == mantissa
+                    if kinds[column] == GUESSED_FLOAT and is_whole and not is_exact:
+                        return row, LOSES_DIGITS, first, column
                     value = _strtod(text.ctypes.data + np.uint64(first), stop.ctypes.data)
                     at = int(np.int64(stop[0] - text.ctypes.data))
                     if at == first or _at(text, first) <= _SPACE:
@@ -108,7 +114,7 @@ def parse_rows(
                     floats[column, row] = value / 10.0 ** -exponents[column]
             byte = _at(text, at)
             if not (_is_blank(byte) or byte == _NEWLINE):
-                return row, NOT_AN_INTEGER if is_integer[column] else NOT_A_NUMBER, first, column
+                return row, NOT_AN_INTEGER if is_integer else NOT_A_NUMBER, first, column
             while _is_blank(byte):
                 at += 1
                 byte = _at(text, at)

@@ -1,0 +1,76 @@
+"""Catalogs that bring results of the kind that halodb computes: MORIA's, and exports."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from halodb.ingest.inputs import CatalogChunk, CatalogInput, Layout
+from halodb.store.arrow import from_numpy, to_numpy
+from halodb.store.errors import InputError
+
+_MAKERS = {
+    "so": r".*(?<!finder)_all",
+    "splashback": r"sp_(mean|p[\d.]+)",
+    "ghosts": r".*_(tracer|selfbound)",
+    "tlt": r"tlt.*",
+    "shells": r"sp_shell",
+}
+
+
+def _maker(definition: str | None) -> str | None:
+    return next(
+        (name for name, own in _MAKERS.items() if re.fullmatch(own, definition or "")), None
+    )
+
+
+def held_results(module: str, layout: Layout) -> str | None:
+    """Why a module must not run on catalogs of this layout, in the words of an obstacle."""
+    is_held = any(_maker(boundary.name) == module for boundary in layout.boundaries)
+    if is_held or (module == "ghosts" and layout.ghost):
+        return (
+            "the catalogs hold such results already "
+            "(to compute them anew, give --set catalogs.recompute=true)"
+        )
+    return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FinderRows(CatalogInput):
+    """Another input without its ghosts."""
+
+    source: CatalogInput
+
+    def read(self) -> Iterator[CatalogChunk]:
+        ghost = self.source.layout.ghost
+        for scale, number, rows in self.source.read():
+            if ghost:
+                rows = rows.filter(from_numpy(~(to_numpy(rows[ghost]) > 0)))
+            yield CatalogChunk(scale, number, rows)
+
+
+def without_results(source: CatalogInput) -> CatalogInput:
+    """With the finder's halos, links and definitions alone. The other columns stay columns."""
+    layout = source.layout
+    boundaries = tuple(b for b in layout.boundaries if not _maker(b.name))
+    if not boundaries:
+        raise InputError(f"{source.paths[0]}: has no mass of the finder's, to compute others from")
+    if layout.ghost:
+        layout = replace(
+            layout,
+            descendant=layout.finder_descendant or layout.descendant,
+            finder_descendant=None,
+            ghost=None,
+            progenitor_count=None,
+            main_progenitor=None if layout.finder_descendant is None else layout.main_progenitor,
+        )
+    return FinderRows(
+        format=source.format,
+        paths=source.paths,
+        header=source.header,
+        notes=source.notes,
+        warnings=source.warnings,
+        layout=replace(layout, boundaries=boundaries),
+        scale_factors=source.scale_factors,
+        is_partial=source.is_partial,
+        source=source,
+    )
