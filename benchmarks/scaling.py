@@ -39,7 +39,10 @@ def sweep(data: Path, database: Path) -> None:
     free = ingest(run, database, modules)
     budget = free.peak_bytes // 2
     bounded = ingest(run, database, modules, f"--memory={budget}")
-    peak, what = bounded.peak_bytes / budget, "The sweep at tile 2, peak over half the unbounded peak"
+    peak, what = (
+        bounded.peak_bytes / budget,
+        "The sweep at tile 2, peak over half the unbounded peak",
+    )
     report(what, peak, "at most 1.25", peak <= 1.25, describe(bounded, free))
 
 
@@ -53,13 +56,18 @@ def workers(data: Path, database: Path) -> None:
         times = []
         for count in (1, 2):
             with LocalCluster(
-                n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+                n_workers=count,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
             ) as cluster:
 
                 def go(run: Path = run, cluster: LocalCluster = cluster) -> None:
                     shutil.rmtree(database, ignore_errors=True)
                     settings = {"simulation": KNOWN}
-                    halodb.ingest_run(run, database, settings=settings, scheduler=cluster, threads=1, quiet=True)
+                    halodb.ingest_run(
+                        run, database, settings=settings, scheduler=cluster, threads=1, quiet=True
+                    )
 
                 go(unpacked(data, 1, "80:96"))  # So that the workers load their kernels.
                 times.append(best_time(go, 1))

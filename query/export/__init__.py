@@ -1,0 +1,1 @@
+"""Write a simulation in the formats of other programs."""
