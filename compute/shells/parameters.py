@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class ShellParameters:
         steps = (np.arange(self.bins) + 0.5) / self.bins
         return np.asarray(self.r_min * (self.r_max / self.r_min) ** steps, np.float64)
 
-    @property
+    @cached_property
     def ring(self) -> Floats:
         """The cosine and sine of each sight line's angle in its plane, as two rows."""
         angle = (np.arange(self.sight_lines) + 0.5) * (2 * np.pi / self.sight_lines)

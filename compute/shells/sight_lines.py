@@ -74,17 +74,24 @@ def ring_densities(spheres: list[Spheres], axes: Float32, parameters: ShellParam
     scale = f32(_steps_per_octave(parameters))
     tallies = np.zeros((parameters.sight_lines, SPARE + parameters.bins + 1), np.int64)
     for values, central in spheres:
-        circles = np.empty((3, values.shape[1]), np.float32)
-        count = _slice_spheres(values, central, axes, circles)
-        first, last = np.empty((2, count), np.int32)
-        _sector_ranges(circles, central, parameters.sight_lines, first, last)
-        queue, until = np.empty((3, 2 * count), np.float32), np.empty(2 * count, np.int32)
-        ends = np.zeros(-(-parameters.sight_lines // SECTOR) + 1, np.int64)
-        _queue_by_sector(circles, first, last, queue, until, ends)
-        _sweep(queue, until, ends, central, ring, scale, np.empty((2, count), np.int32), tallies)
+        _tally_spheres(values, central, axes, ring, scale, tallies)
     density = np.empty((parameters.sight_lines, parameters.bins), np.float32)
     _integrate(tallies, density)
     return density
+
+
+@kernel
+def _tally_spheres(
+    values: Float32, central: bool, axes: Float32, ring: Float32, scale: np.float32, tallies: Ints
+) -> None:
+    circles = np.empty((3, values.shape[1]), np.float32)
+    count = _slice_spheres(values, central, axes, circles)
+    first, last = np.empty(count, np.int32), np.empty(count, np.int32)
+    _sector_ranges(circles, central, len(tallies), first, last)
+    queue, until = np.empty((3, 2 * count), np.float32), np.empty(2 * count, np.int32)
+    ends = np.zeros((len(tallies) + SECTOR - 1) // SECTOR + 1, np.int64)
+    _queue_by_sector(circles, first, last, queue, until, ends)
+    _sweep(queue, until, ends, central, ring, scale, np.empty((2, count), np.int32), tallies)
 
 
 @kernel
