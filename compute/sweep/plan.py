@@ -16,6 +16,8 @@ HOST, FLYBY, SUBHALO, GHOST = range(4)  # A fly-by is a subhalo that still has i
 STAYS, FALLS_IN, CHANGES_HOST, MERGES_UNSEEN = range(4)  # the last without ever being a subhalo
 ALIVE, DISRUPTED, SUNK, HOST_LOST = range(4)
 
+APPROACH = 0.5  # the dynamical times in which a halo falls from 2 R200m of its host to R200m
+
 POSITION, VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
 HALO = np.dtype(
     [
@@ -34,6 +36,8 @@ HALO = np.dtype(
         ("arrival", "i1"),
         ("fate", "i1"),
         ("is_phantom", "?"),
+        ("predates", "?"),  # It was there when orbits began, so its particles' past is unknown.
+        ("lacks_members", "?"),  # It fell in too soon after that for them to be told apart.
     ],
     align=True,
 )
@@ -71,10 +75,13 @@ def follow_links(links: Ints, rows: Ints) -> Ints:
     return out
 
 
-def plan_step(before: Records, catalog: Catalog, rules: Rules) -> Records:
-    """The records of a step, from those of the previous one."""
+def plan_step(before: Records, catalog: Catalog, rules: Rules, elapsed: float) -> Records:
+    """The records of a step, `elapsed` dynamical times after orbits began."""
     halos = _finder_halos(before, catalog, rules)
     halos = np.concatenate([halos, _lost_halos(before, catalog)], dtype=HALO)
+    halos["predates"] |= elapsed == 0
+    gets_members = np.isin(halos["arrival"], (FALLS_IN, MERGES_UNSEEN))
+    halos["lacks_members"][gets_members] = halos["predates"][gets_members] & (elapsed < APPROACH)
     arrives = np.flatnonzero(halos["arrival"] != STAYS)
     host_mass = catalog.bound_mass[halos["host"][arrives]]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -107,6 +114,7 @@ def _finder_halos(before: Records, catalog: Catalog, rules: Rules) -> Records:
     halos["previous"], halos["host"] = catalog.progenitor, catalog.host
     halos["merges_into"], halos["subhalo_steps"] = -1, steps
     halos["is_phantom"] = catalog.is_phantom
+    halos["predates"], halos["lacks_members"] = past["predates"], past["lacks_members"] & is_subhalo
     halos["arrival"][is_subhalo & (catalog.progenitor[catalog.host] != past["host"])] = CHANGES_HOST
     halos["arrival"][steps == 1] = FALLS_IN
     return halos

@@ -22,6 +22,7 @@ TRACK = np.dtype(
         ("radius", "f8"),  # R200m of the tracked particles
         ("count_200m", "i8"),
         ("tracked", "i8"),  # after this step's removal
+        ("lacks_members", "?"),
     ]
 )
 
@@ -62,7 +63,7 @@ def track_members(
 
     tracks = blank_tracks(len(halos))
     tracks["radius"], tracks["count_200m"] = radius, counts[:, -1]
-    tracks["tracked"] = np.diff(members.start)
+    tracks["tracked"], tracks["lacks_members"] = np.diff(members.start), halos["lacks_members"]
     inside = counts[:, -1] * unseen
     motion = _motions(grid.velocity, *rows, squares, inside, epoch.softening, epoch.gravity)
     columns = np.column_stack([centers, motion, 0.5 * radius / np.sqrt(central)])

@@ -19,10 +19,12 @@ from halodb.ingest.results import Boundary, Result
 from halodb.store.arrow import Words
 from halodb.store.cache import Entry
 
+UNCONVERGED = len(STATUSES)
+
 
 def _boundary(frame: Frame, count: Ints, density: float) -> Boundary:
     mass = np.where(count > 0, count, np.nan)
-    status = Words(np.where(count > 0, MEASURED, BELOW_THRESHOLD), STATUSES)
+    status = Words(np.where(count > 0, MEASURED, BELOW_THRESHOLD), (*STATUSES, "unconverged"))
     return Boundary(radius_of(mass, density), mass * frame.context.particle_mass, status)
 
 
@@ -34,11 +36,12 @@ def _inclusive(frame: Frame, threshold: str) -> Boundary:
 
 def tracer_masses(frame: Frame, step: Entry) -> Result:
     context, halos, boundaries = frame.context, frame.halos, {}
-    counts = read_tracks(step, len(halos))[1]
+    tracks, counts = read_tracks(step, len(halos))
     hosts = np.flatnonzero(halos.host == np.arange(len(halos)))
     densities = runner.number_densities(context, frame.snapshot)
     for k, name in enumerate(context.settings["so.definitions"]):
         own, inclusive = _boundary(frame, counts[:, k], densities[k]), _inclusive(frame, name)
+        own.status.codes[tracks["lacks_members"] & (counts[:, k] > 0)] = UNCONVERGED
         own.radius[hosts], own.mass[hosts] = inclusive.radius[hosts], inclusive.mass[hosts]
         own.status.codes[hosts] = inclusive.status.codes[hosts]
         boundaries[f"{name}_tracer"] = own

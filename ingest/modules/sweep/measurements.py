@@ -24,6 +24,7 @@ from halodb.store.digests import digest
 
 BYTES_PER_HALO = 800  # while a snapshot is averaged or completed
 BYTES_PER_EVENT = 48
+LARGE = 200  # particles
 
 
 @dataclass(frozen=True)
@@ -37,15 +38,13 @@ class Averaging:
     percentiles: Floats
     samples: int
     seed: int
+    began: int | None  # the first snapshot of the stretch, if that was too recent for large halos
 
 
 def plan_averages(context: Context, percentiles: Floats, version: int) -> list[Averaging]:
     settings, plans = context.settings.section("splashback"), []
     for stretch in stretches(context.snapshots, context.settings):
         for snapshot in stretch if len(stretch) >= FEWEST_SNAPSHOTS else ():
-            # Only the fastest orbits are complete at first, and they turn around too far in.
-            if snapshot.time - stretch[0].time < settings["min_duration"] * snapshot.t_dyn:
-                continue
             sigma = settings["sigma"] * snapshot.t_dyn
             reach = settings["truncation"] * sigma
             begin, end = snapshot.time - reach, min(snapshot.time + reach, stretch[-2].time)
@@ -57,6 +56,8 @@ def plan_averages(context: Context, percentiles: Floats, version: int) -> list[A
                 if later.time >= begin and earlier.time <= end and (step := step_of(context, later))
             }
             options = (percentiles, settings["bootstrap_samples"], settings["seed"])
+            is_recent = snapshot.time - stretch[0].time < settings["min_duration"] * snapshot.t_dyn
+            began = stretch[0].index if is_recent else None
             key = digest(
                 "averages",
                 version,
@@ -66,7 +67,8 @@ def plan_averages(context: Context, percentiles: Floats, version: int) -> list[A
                 options,
             )
             shards = {index: event_shards(context, step) for index, step in steps.items()}
-            plans.append(Averaging(key, snapshot.index, window, shards, *options))
+            if shards:
+                plans.append(Averaging(key, snapshot.index, window, shards, *options, began))
     return plans
 
 
@@ -92,12 +94,34 @@ def write_averages(staging: Staging, lineage: Lineage, job: Averaging, memory: i
         )
 
 
+def _converged(context: Context, job: Averaging, lineage: Lineage) -> Arrays:
+    """The averages, less those of halos that were large when orbits began, if that was recently.
+
+    At first only the fastest orbits are complete, and they turn around up to 25% too far in.
+    """
+    found = context.cache.kept[job.key].arrays()
+    if job.began is None or not len(rows := found["rows"]):
+        return found
+    halos = lineage.load("halos", job.index)
+    walk = lineage.backward(job.index, rows)
+    if job.index > job.began:
+        _, rows, halos = next(at for at in walk if at[0].index == job.began)
+    was_large = pick(halos["mass"], rows) >= LARGE * context.particle_mass
+    if was_large.any():
+        context.report.say(
+            f"Orbits begin at snapshot {context.snapshots[job.began].number}, when some halos are "
+            "large already. Their splashback values are not `measured` for the first "
+            f"{context.settings['splashback.min_duration']:g} dynamical times."
+        )
+    return {name: values[~was_large] for name, values in found.items()}
+
+
 def corrected(
     context: Context, snapshot: Snapshot, job: Averaging, lineage: Lineage, done: Sequence[int]
 ) -> Arrays:
     """The averages with the end correction. `done` lists the snapshots that have theirs saved."""
     settings = context.settings.section("splashback")
-    found = context.cache.kept[job.key].arrays()
+    found = _converged(context, job, lineage)
     factor, reach = np.ones((len(found["rows"]), 2)), job.window.time - job.window.begin
     fitted = set(done[-settings["correction_snapshots"] :])
     if fitted and job.window.end < snapshot.time + settings["truncation"] * job.window.sigma:

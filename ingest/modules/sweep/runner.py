@@ -21,7 +21,7 @@ from halodb.ingest.halos import Halos
 from halodb.ingest.modules.so import SphericalOverdensity
 from halodb.ingest.modules.sweep.id_checks import check_ids
 from halodb.ingest.modules.sweep.jobs import StepJob, run_step
-from halodb.ingest.modules.sweep.schedule import stretches, warn_of_spacing
+from halodb.ingest.modules.sweep.schedule import beginnings, warn_of_spacing
 from halodb.ingest.modules.sweep.settings import sweep_rules
 from halodb.ingest.modules.sweep.shards import Shelf
 from halodb.ingest.results import Result, write_result
@@ -30,7 +30,7 @@ from halodb.store.arrays import Arrays, write_arrays
 from halodb.store.cache import Entry
 from halodb.store.digests import digest
 
-VERSION = 1
+VERSION = 2
 BYTES_PER_PARTICLE = 20
 
 
@@ -81,7 +81,7 @@ class Sweep:
         self.follows_subhalos = "ghosts" in context.modules
         self.keeps_events = "splashback" in context.modules and settings["splashback.events"]
         self.rules = sweep_rules(settings, self.follows_subhalos)
-        self.restarts = {stretch[0].index for stretch in stretches(context.snapshots, settings)}
+        self.began = beginnings(context.snapshots, settings)
         warn_of_spacing(context.snapshots, context.report)
         self.keys = self._chain_keys()
         self.checkpoint = self._find_checkpoint()
@@ -145,7 +145,8 @@ class Sweep:
         )
         census = check_ids(frame, epoch, earlier)
         before = saved["halos"].astype(plan.HALO, copy=False)
-        halos = plan.plan_step(before, self._catalog(frame), self.rules)
+        elapsed = (snapshot.time - self.began[snapshot.index]) / snapshot.t_dyn
+        halos = plan.plan_step(before, self._catalog(frame), self.rules, elapsed)
         del before, saved
 
         order, jobs = self._jobs(frame, halos, epoch)
@@ -218,7 +219,7 @@ class Sweep:
         ordered["host"] = place[ordered["host"]]
         old = self.checkpoint.shards if self.checkpoint else []
         shelf = Shelf.of(old, ordered["previous"], len(STATE_TYPES))
-        if snapshot.index in self.restarts:
+        if self.began[snapshot.index] == snapshot.time:
             shelf.spans[:, 0] = 0  # No tracer outlives a long gap.
         path = frame.scratch / "sweep"
         write_arrays(

@@ -25,7 +25,14 @@ def stretches(snapshots: Sequence[Snapshot], settings: Settings) -> list[list[Sn
     return found
 
 
+def beginnings(snapshots: Sequence[Snapshot], settings: Settings) -> dict[int, float]:
+    """By the index of each snapshot with particles, the time at which its stretch begins."""
+    return {s.index: stretch[0].time for stretch in stretches(snapshots, settings) for s in stretch}
+
+
 def sweep_obstacle(snapshots: Sequence[Snapshot], settings: Settings) -> str | None:
+    if not all(s.catalog and s.catalog.layout.descendant for s in snapshots):
+        return "it needs catalogs with merger trees"
     most = max(map(len, stretches(snapshots, settings)), default=0)
     if most >= FEWEST_SNAPSHOTS:
         return None

@@ -76,7 +76,12 @@ SPLASHBACK_SETTINGS = (
     Setting("splashback.sigma", 0.2, positive, "The width of the Gaussian in time"),
     Setting("splashback.truncation", 3.0, number(1, 6), "The reach of the Gaussian, in widths"),
     Setting("splashback.min_weight", 10.0, number(0), "The least sum of weights for a measurement"),
-    Setting("splashback.min_duration", 1.0, number(0), "The time that orbits need from the start"),
+    Setting(
+        "splashback.min_duration",
+        1.8,
+        number(0),
+        "How long halos that are large at the first particle snapshot are not measured",
+    ),
     Setting("splashback.bootstrap_samples", 200, integer(2), "The samples for each percentile"),
     Setting("splashback.seed", 0, integer(0, 2**31), "The seed of the bootstrap"),
     Setting(

@@ -42,6 +42,11 @@ class Splashback(Module):
     def obstacle(cls, snapshots: Sequence[Snapshot], settings: Settings) -> str | None:
         if not any(snapshot.catalog for snapshot in snapshots):
             return "it needs halo catalogs"
+        names = (
+            b.name or "" for s in snapshots[:1] if s.catalog for b in s.catalog.layout.boundaries
+        )
+        if any(name.startswith("sp_") for name in names):
+            return "the catalogs hold splashback radii already"
         if settings["splashback.model"] or not any(snapshot.particles for snapshot in snapshots):
             return None
         return sweep_obstacle(snapshots, settings)
@@ -120,11 +125,6 @@ class Splashback(Module):
             if self.has_orbits
             else []
         )
-        if self.has_orbits and not plans:
-            context.report.warn(
-                "The particle snapshots span less time than a first orbit takes, so no splashback "
-                "radius is measured."
-            )
         share = max(context.executor.memory // (2 * thread_count()), 1 << 20)
         jobs = [
             (cache.staging, self.lineage, plan, share) for plan in plans if not cache.get(plan.key)

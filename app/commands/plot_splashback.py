@@ -1,0 +1,40 @@
+"""`halodb plot DB splashback`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import halodb
+from halodb.commands import SimulationOption
+from halodb.commands.plot import pictures
+
+
+def plot_splashback(
+    context: typer.Context,
+    simulation: SimulationOption = None,
+    definitions: Annotated[
+        str, typer.Option(help="A panel for each, with commas.")
+    ] = "sp_mean,sp_p75",
+    min_particles: Annotated[int, typer.Option(help="The smallest N200m of a host.")] = 1000,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The picture's file.")] = Path(
+        "splashback.png"
+    ),
+) -> None:
+    """Rsp / R200m against the accretion rate, over the published fit."""
+    from halodb.query.location import locate
+    from halodb.query.plots.splashback import draw_splashback
+    from halodb.query.selection import choose_simulation
+
+    with halodb.open(context.obj) as db:
+        name = choose_simulation(locate(db.path).manifest(), simulation)
+        figure = draw_splashback(db, name, definitions.split(","), min_particles)
+    try:
+        figure.savefig(output)
+    except ValueError as error:
+        raise halodb.QueryError(f"{output}: {error}") from None
+    print(output)
+
+
+def register(app: typer.Typer) -> None:
+    pictures.command("splashback")(plot_splashback)

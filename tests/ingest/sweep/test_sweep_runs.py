@@ -1,0 +1,200 @@
+"""The sweep on runs that are split, interrupted, extended, sparse or damaged."""
+
+import h5py
+import numpy as np
+import pytest
+from databases import assert_same_tables, copy_box32
+from sweep_checks import assert_ghosts_are_linked, count
+
+import halodb
+from halodb.ingest.modules.sweep import runner
+
+LAST = 27
+SETTINGS = {
+    "so.definitions": "200m,100m",
+    "splashback": {"events": True, "percentiles": "75,97.5", "min_duration": 0},
+}
+
+
+def ingest(run, database, compute="splashback,ghosts", settings=SETTINGS, **options):
+    return halodb.ingest_run(run, database, "run", compute=compute, settings=settings, **options)
+
+
+def boundaries(path, pattern):
+    with halodb.open(path) as db:
+        return db.sql(
+            "FROM boundaries WHERE definition LIKE ? AND status != 'ghost' ORDER BY ALL", [pattern]
+        )
+
+
+def edit_particles(run, numbers, change):
+    for number in numbers:
+        with h5py.File(run / f"snapshot_{number:03d}.hdf5", "r+") as file:
+            fields = file["PartType1"]
+            for name, values in change({name: fields[name][:] for name in fields}).items():
+                del fields[name]
+                fields[name] = values
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    ingest(copy_box32(folder / "run", last=LAST), folder / "db")
+    return folder / "db"
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """The snapshots that the sweep advances to from now on. It is interrupted at `stop`."""
+
+    class Steps(list):
+        stop = None
+
+    done, advance = Steps(), runner.Sweep._advance
+
+    def spy(sweep, frame):
+        if frame.snapshot.number == done.stop:
+            done.stop = None
+            raise KeyboardInterrupt
+        done.append(frame.snapshot.number)
+        return advance(sweep, frame)
+
+    monkeypatch.setattr(runner.Sweep, "_advance", spy)
+    return done
+
+
+def test_a_run_that_is_interrupted_extended_and_split_gives_the_same(whole, steps, tmp_path):
+    run, steps.stop = copy_box32(tmp_path / "run", last=22), 14
+    last = sorted(run.glob("hlist*"))[-1]
+    lines = [
+        line.split(" ") if line[0] == "#" else line.split()
+        for line in last.read_text().splitlines()
+    ]
+    unlinked = [row if row[0][0] == "#" else [*row[:2], "0", "-1", *row[4:]] for row in lines]
+    last.write_text("\n".join(map(" ".join, unlinked)) + "\n")
+    with pytest.raises(KeyboardInterrupt):
+        ingest(run, tmp_path / "db", threads=1)
+    ingest(run, tmp_path / "db", memory="4MB", threads=3)
+    last.unlink()
+    ingest(copy_box32(run, last=LAST), tmp_path / "db")
+    assert steps == list(range(8, LAST + 1))
+    assert_same_tables(whole, tmp_path / "db", tolerance=0)
+    ingest(run, tmp_path / "db", settings={"splashback.sigma": 0.3, "ghosts.iterate": True})
+    assert len(steps) == LAST - 7
+    for pattern in ("sp_mean", "200m_selfbound"):
+        assert not boundaries(whole, pattern).equals(boundaries(tmp_path / "db", pattern))
+
+
+def test_each_module_alone_gives_the_same_whatever_the_ids_and_the_order(whole, tmp_path):
+    def shuffle(fields):
+        order = np.random.default_rng(0).permutation(len(fields["ParticleIDs"]))
+        fields["ParticleIDs"] = fields["ParticleIDs"].astype("u8") * (2**40 + 7)
+        return {name: values[order] for name, values in fields.items()}
+
+    edit_particles(run := copy_box32(tmp_path / "run", last=LAST), range(8, LAST + 1), shuffle)
+    for module, pattern, absent in (
+        ("splashback", "sp_%", "200m_tracer"),
+        ("ghosts", "%00m_%", "sp_mean"),
+    ):
+        assert absent not in ingest(run, tmp_path / module, module).definitions
+        assert boundaries(tmp_path / module, pattern).equals(boundaries(whole, pattern))
+
+
+def test_the_events_reproduce_the_mean(whole):
+    with halodb.open(whole) as db:
+        means = db.sql("""
+            SELECT h.radius, h.mass, sum(w * e.mass) / sum(w) AS m,
+                   sum(w * e.radius * e.scale_factor) / sum(w) / s.scale_factor AS r
+            FROM catalog('sp_mean') h JOIN snapshots s USING (snapshot)
+            JOIN orbit_events e USING (history_id),
+                 (SELECT (e.time - s.time) / (0.2 * s.t_dyn) AS lag, exp(-lag * lag / 2) AS w)
+            WHERE h.status = 'measured' AND h.snapshot <= 20 AND abs(lag) <= 3
+              AND event = 'apocenter' AND tracer = 'particle' AND coalesce(mass_ratio, 0) <= 0.01
+            GROUP BY h.id, h.radius, h.mass, s.scale_factor""")
+        assert len(means) > 10
+        assert means["radius", "mass"].to_numpy() == pytest.approx(means["r", "m"].to_numpy(), 1e-5)
+        orbits = db.sql("""
+            SELECT tracer, list(event ORDER BY time) AS events,
+                   count(DISTINCT mass_ratio) AS ratios,
+                   count(mass_ratio) IN (0, count(*)) AS is_tagged_alike
+            FROM orbit_events GROUP BY history_id, tracer, tracer_id""")
+    assert set(orbits["events"].list.join(" ")) == {"infall", "infall apocenter"}
+    assert orbits["is_tagged_alike"].all() and orbits["ratios"].max() == 1
+    assert len(orbits.filter(tracer="subhalo")) > 10
+
+
+def test_every_second_snapshot_is_enough_for_a_run_with_a_warning(tmp_path, capsys):
+    run = copy_box32(tmp_path / "run", last=36)
+    for number in [8, *range(9, 37, 2), 36]:
+        (run / f"snapshot_{number:03d}.hdf5").unlink()
+    ingest(run, tmp_path / "db")
+    assert "spacing is too coarse" in capsys.readouterr().err
+    with halodb.open(tmp_path / "db") as db:
+        assert_ghosts_are_linked(db)
+        rows = "catalog('sp_mean') JOIN snapshots USING (simulation, snapshot) WHERE"
+        assert count(db, f"{rows} has_particles = (status = 'not_computed')") == 0
+        assert count(db, f"{rows} status = 'measured'") > 10
+        assert count(db, f"{rows} is_ghost AND NOT has_particles AND x >= 0 AND vmax > 0") > 10
+        assert count(db, "halos WHERE ghost_end = 'no_particles'") > 0
+    ingest(run, tmp_path / "db", settings={"splashback.model": True})
+    assert "not_computed" not in boundaries(tmp_path / "db", "sp_mean")["status"]
+
+
+def test_halos_that_are_large_when_the_particles_begin_are_not_trusted(tmp_path):
+    ingest(
+        copy_box32(tmp_path / "run", first=42), tmp_path / "db", settings={"so.definitions": "200m"}
+    )
+    with halodb.open(tmp_path / "db") as db:
+        assert count(db, "catalog('sp_mean') WHERE mvir > 1e13 AND status != 'model'") == 0
+        first = db.sql(
+            "SELECT DISTINCT status FROM catalog('200m_tracer')"
+            " WHERE snapshot = 42 AND upid >= 0 AND mass > 0"
+        )
+        assert first.rows() == [("unconverged",)]
+
+
+def test_too_few_snapshots_leave_the_rest(tmp_path, capsys):
+    summary = ingest(
+        copy_box32(tmp_path / "run", first=52), tmp_path / "db", "so,splashback,ghosts"
+    )
+    assert summary.modules == ("so",)
+    assert "too few particle snapshots for orbits" in capsys.readouterr().err
+
+
+def test_catalogs_alone_get_the_fit_only_on_request(tmp_path):
+    run = copy_box32(tmp_path / "run", first=40, particles=False)
+    assert "sp_mean" not in ingest(run, tmp_path / "db", None).definitions
+    ingest(run, tmp_path / "db", "splashback")
+    assert set(boundaries(tmp_path / "db", "sp_p75")["status"]) == {"model"}
+    assert set(boundaries(tmp_path / "db", "sp_p97.5")["status"]) == {"too_few_apocenters"}
+    with halodb.open(tmp_path / "db") as db:
+        ratio = db.sql("SELECT median(radius_sp_mean / radius_200m_bound) FROM catalog_wide").item()
+        assert 1 < ratio < 1.4
+        assert count(db, "accretion WHERE status = 'measured' AND mass_source = 'finder'") > 100
+
+
+def test_the_fit_fills_no_gap_in_a_self_similar_run(tmp_path):
+    run = copy_box32(tmp_path / "run", last=LAST)
+    universe = {"omega_m": 1, "omega_lambda": 0, "n_s": -2}
+    ingest(run, tmp_path / "db", "splashback", SETTINGS | {"simulation": universe})
+    statuses = set(boundaries(tmp_path / "db", "sp_mean")["status"])
+    assert statuses == {"measured", "interpolated", "too_few_apocenters"}
+    with halodb.open(tmp_path / "db") as db:
+        assert count(db, "accretion WHERE status = 'model' OR peak_height IS NULL") == 0
+
+
+@pytest.mark.parametrize(
+    "number, change, message",
+    [
+        (8, lambda ids: np.where(ids == 5, 20_000, ids), "ID 20000 is repeated"),
+        (9, lambda ids: np.where(ids == 5, 6, ids), "ID 6 is repeated"),
+        (9, lambda ids: np.where(ids == 5, 10**6, ids), "IDs have changed since .*_008.hdf5"),
+        (9, np.random.default_rng(0).permutation, "further away than it could have moved"),
+    ],
+)
+@pytest.mark.parametrize("memory", [None, "2MB"])
+def test_ids_that_repeat_or_change_are_refused(tmp_path, number, change, message, memory):
+    run = copy_box32(tmp_path / "run", last=13)
+    edit_particles(run, [number], lambda fields: {"ParticleIDs": change(fields["ParticleIDs"])})
+    with pytest.raises(halodb.InputError, match=f"snapshot_{number:03d}.hdf5: .*{message}"):
+        ingest(run, tmp_path / "db", memory=memory)
