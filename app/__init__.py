@@ -12,9 +12,11 @@ from halodb.store.errors import DatabaseError, HalodbError, InputError, QueryErr
 
 if TYPE_CHECKING:
     from halodb.ingest.api import ingest_run
+    from halodb.ingest.frames import ingest_frame
     from halodb.ingest.pipeline import IngestSummary
     from halodb.ingest.removal import remove_simulation
     from halodb.query.database import Database
+    from halodb.query.export.api import export
     from halodb.query.tree import Tree
     from halodb.query.verify import verify
 
@@ -27,6 +29,8 @@ __all__ = [
     "InputError",
     "QueryError",
     "Tree",
+    "export",
+    "ingest_frame",
     "ingest_run",
     "open",
     "remove_simulation",
@@ -37,6 +41,8 @@ _HOMES = {
     "Database": "halodb.query.database",
     "IngestSummary": "halodb.ingest.pipeline",
     "Tree": "halodb.query.tree",
+    "export": "halodb.query.export.api",
+    "ingest_frame": "halodb.ingest.frames",
     "ingest_run": "halodb.ingest.api",
     "remove_simulation": "halodb.ingest.removal",
     "verify": "halodb.query.verify",

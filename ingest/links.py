@@ -107,7 +107,7 @@ def _load(
     layout = finder.layout
     values = snapshot.catalog.arrays(
         *("id", "vmax", layout.descendant, layout.main_progenitor),
-        *(layout.progenitor_count, layout.parent),
+        *(layout.progenitor_count, layout.parent, layout.finder_descendant),
         *finder.columns(finder.main, "200m_bound"),
     )
     count, extra = len(values["id"]), len(ghosts.id) if ghosts else 0
@@ -128,7 +128,11 @@ def _load(
             finder.boundary(finder.main, values, snapshot.scale_factor).mass, np.nan
         ),
         "peak_mass": padded(finder.nearest_200m(values, snapshot.scale_factor)[1], np.nan).copy(),
-        "finder_descendant_id": descendant_id,
+        "finder_descendant_id": (
+            padded(values[layout.finder_descendant], -1)
+            if layout.finder_descendant
+            else descendant_id
+        ),
         "descendant_id": descendant_id.copy(),
         "descendant": np.full(count + extra, -1),
         "descendant_branch": np.full(count + extra, -1),

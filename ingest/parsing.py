@@ -39,7 +39,8 @@ def parse_input(staging: Staging, key: str, source: CatalogInput, box: float) ->
                 summary.add(number, rows)
                 writer.write_batch(rows)
                 for column in rows.columns:
-                    hasher.update(column.buffers()[1] or b"")
+                    for buffer in column.buffers():
+                        hasher.update(buffer or b"")
         finally:
             for writer, sink, _, _ in writers.values():
                 with sink:

@@ -129,7 +129,7 @@ def parse_settings(
 ) -> dict[str, Any]:
     """Check names and values. Nested tables give dotted names, and letter case is ignored."""
     parsed: dict[str, Any] = {}
-    for written, value in _flatten(values):
+    for written, value in _with_maps(records, _flatten(values)):
         name = written.strip().lower()
         if name not in records:
             raise InputError(f"{where}there is no setting {written}.{suggestion(name, records)}")
@@ -140,6 +140,21 @@ def parse_settings(
         except (ValueError, TypeError) as error:
             raise InputError(f"{where}{name} cannot be {value!r}: {error}") from None
     return parsed
+
+
+def _with_maps(
+    records: Mapping[str, Setting], items: Iterable[tuple[str, Any]]
+) -> Iterable[tuple[str, Any]]:
+    """`catalogs.columns.id = "ID"` and its like become items of the setting that is a map."""
+    maps: dict[str, list[str]] = {}
+    for written, value in items:
+        *setting, key = written.strip().split(".", 2)
+        name = ".".join(setting).lower()
+        if name in records and name in ("catalogs.columns", "catalogs.units"):
+            maps.setdefault(name, []).append(f"{key}={value}")
+        else:
+            yield written, value
+    yield from maps.items()
 
 
 def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:

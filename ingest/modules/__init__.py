@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from functools import cache
 
 from halodb.ingest.module import Module
+from halodb.ingest.readers.own_results import held_results
 from halodb.ingest.report import Reporter
 from halodb.ingest.settings import Settings
 from halodb.ingest.timeline import Snapshot
@@ -34,6 +35,8 @@ def choose_modules(
     for name, module in reversed(all_modules().items()):
         if asked is None or name in asked or name in required:
             obstacle = module.obstacle(snapshots, settings)
+            if catalog := snapshots[-1].catalog:
+                obstacle = obstacle or held_results(name, catalog.layout)
             if asked is None and name not in stored:
                 obstacle = obstacle or module.reluctance(snapshots, settings)
             if obstacle:

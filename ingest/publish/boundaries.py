@@ -86,7 +86,7 @@ def _write_shares(
     )
     position = wrapped(box, values.pop("x"), values.pop("y"), values.pop("z"))
     is_ghost = values[layout.ghost] > 0 if layout.ghost else np.zeros(catalog.count, np.bool_)
-    centres = Centres(values["id"], position, values["vmax"], is_ghost)
+    centres = Centres(values["id"], position, np.nan_to_num(values["vmax"]), is_ghost)
     if ghost_entry:
         ghosts = read_ghosts(ghost_entry)
         centres = Centres(
@@ -97,7 +97,7 @@ def _write_shares(
         )
     for share in shares:
         boundaries = {
-            name: finder.boundary(finder.main if name == "finder" else name, values, a)
+            name: finder.published(name, values, a)
             if share.is_finder
             else read_boundary(entry, name)
             if entry

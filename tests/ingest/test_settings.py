@@ -14,8 +14,8 @@ PAGE = Path(__file__).parents[2] / "docs" / "settings.md"
 def page():
     lines = [
         "# Settings\n",
-        "[Ingesting a run](ingest.md#settings) says how to give them. Snapshots are chosen as `all`,",
-        "`last` or `77,83`. This page is made by `python tests/ingest/test_settings.py`.",
+        "[Ingesting a run](ingest.md#settings) says how to give them. Snapshots are chosen as",
+        "`all`, `last` or `77,83`. This page is made by `python tests/ingest/test_settings.py`.",
     ]
     sections = list(dict.fromkeys(name.split(".")[0] for name in all_settings()))
     records = sorted(all_settings().values(), key=lambda s: sections.index(s.name.split(".")[0]))
