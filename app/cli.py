@@ -1,5 +1,7 @@
 """The `halodb` program. Each module of `halodb.commands` adds its commands with `register`."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -35,6 +37,9 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # Importing Numba makes very many lasting objects, which the default rate scans over and over.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         try:
             build_app()(prog_name="halodb")

@@ -162,6 +162,7 @@ def _tables(
             "mass": boundary.mass,
             "status": boundary.status,
             "is_subhalo": is_subhalo,
+            "is_ghost": centres.is_ghost,
             **dict(zip(("parent_id", "direct_parent_id", "host_id"), links, strict=True)),
         }
         yield make_table(BOUNDARIES, values)

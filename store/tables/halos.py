@@ -8,6 +8,7 @@ HISTORY = Column(
     "history", "BIGINT", "", "The row in the tree matrix; a later ingest may change it"
 )
 HISTORY_ID = Column("history_id", "BIGINT", "", "The ID of the first halo of the branch")
+IS_GHOST = Column("is_ghost", "BOOLEAN", "", "A subhalo that is followed after the finder lost it")
 
 TREE_COLUMNS = (
     HISTORY,
@@ -15,7 +16,7 @@ TREE_COLUMNS = (
     Column("descendant_id", "BIGINT", "", "The descendant, following ghosts", link=True),
     Column("finder_descendant_id", "BIGINT", "", "The finder's descendant", link=True),
     Column("is_main_progenitor", "BOOLEAN", "", "False if the halo merges into another history"),
-    Column("is_ghost", "BOOLEAN", "", "A subhalo that is followed after the finder lost it"),
+    IS_GHOST,
     Column("is_resolved", "BOOLEAN", "", "The peak mass so far is 200 particles or more"),
 )
 
@@ -47,12 +48,12 @@ RELATION_COLUMNS = (
     Column("host_id", "BIGINT", "", "The top of the parent chain; a host's own ID", link=True),
 )
 
-# The files of `boundaries` hold the relations too, which saves `catalog(definition)` a join.
+# The files of `boundaries` hold the relations and `is_ghost` too, which saves the macros a join.
 BOUNDARIES = Table(
     "boundaries",
     "One row per halo and definition.",
     (HALO_ID, DEFINITION, *BOUNDARY_COLUMNS),
-    hidden=RELATION_COLUMNS,
+    hidden=(*RELATION_COLUMNS, IS_GHOST),
 )
 
 RELATIONS = Table(
