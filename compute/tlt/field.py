@@ -7,7 +7,6 @@ so it is the mean, over the sample's positions, of one field.
 import math
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from halodb.compute.arrays import Float32, Floats, Ints
@@ -26,6 +25,8 @@ def mesh_cell(position: Float32 | Floats, box: float, cells: int) -> Ints:
 
 def bias_cells(box: float, particles: int, inner: float) -> int:
     """The default mesh: cells of a sixth of the inner radius, or half if particles are sparse."""
+    import scipy.fft  # Every ingest loads this file, and few need it.
+
     cells = min(max(math.cbrt(particles), 2 * box / inner), 6 * box / inner, 512)
     return int(scipy.fft.next_fast_len(math.ceil(cells - 1e-9), real=True))
 
@@ -52,6 +53,8 @@ def bias_field(space: Workspace, cells: int, inner: float, outer: float) -> Floa
 
     None if a shell holds no cell, or the matter is not positively correlated in it.
     """
+    import scipy.fft
+
     counts, box, workers = _count_on_mesh(space, cells), space.box, thread_count()
     counts /= np.float32(counts.mean(dtype=np.float64))
     counts -= 1
@@ -76,5 +79,7 @@ def bias_field(space: Workspace, cells: int, inner: float, outer: float) -> Floa
 
 def _to_space(modes: NDArray[np.complex64], cells: int) -> Float32:
     """As `irfftn`, but at the cost of `modes` and not of a copy."""
+    import scipy.fft
+
     modes = scipy.fft.ifftn(modes, axes=(0, 1), overwrite_x=True, workers=thread_count())
     return np.asarray(scipy.fft.irfft(modes, cells, workers=thread_count()))

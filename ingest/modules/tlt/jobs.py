@@ -6,7 +6,7 @@ from pathlib import Path
 
 from halodb.compute.grid import Grid
 from halodb.compute.threads import thread_count, use_threads
-from halodb.compute.tlt.workspace import Arrays, Job, Workspace, in_memory, run_job
+from halodb.compute.tlt.workspace import Arrays, Job, MemoryShelf, Workspace, run_job
 from halodb.compute.voronoi.blocks import Blocks, block_size, split_box
 from halodb.ingest.frame import Frame
 from halodb.store.arrays import read_arrays, write_arrays
@@ -47,7 +47,7 @@ def workspace_of(frame: Frame) -> Workspace:
         list(frame.map(_run, [(job, threads) for job in jobs]))
 
     if not frame.is_mapped:
-        return in_memory(frame.grid, blocks)
+        return Workspace(blocks, frame.context.box, MemoryShelf(), run, len(blocks.counts))
     # Pages hold whole columns of the box, so a job's share of them is that of its cross-section.
     pages = frame.memory / (6 * frame.source.bytes_per_particle * count)
     share = min(pages**1.5, 1 if workers == 1 else 1 / (4 * workers))
