@@ -1,11 +1,15 @@
 """What a database holds, as text for a person."""
 
 import textwrap
+from collections.abc import Sequence
 from itertools import groupby
+from typing import Any
 
 from halodb.query.selection import choose_simulation
 from halodb.query.session import Session
 from halodb.store.errors import QueryError, suggestion
+from halodb.store.macro_columns import MACROS
+from halodb.store.tables import all_tables
 
 
 def describe_database(session: Session, simulation: str | None = None) -> str:
@@ -13,16 +17,33 @@ def describe_database(session: Session, simulation: str | None = None) -> str:
     names = (
         [choose_simulation(manifest, simulation)] if simulation else sorted(manifest.simulations)
     )
-    parts = [f"{session.location.root}: {sum(f.size for f in manifest.files()) / 1e6:,.1f} MB"]
-    for name in names:
-        lines = [
-            textwrap.fill(text, 100, initial_indent=f"  {label:<13}", subsequent_indent=" " * 15)
-            for label, text in simulation_facts(session, name).items()
-        ]
-        parts.append("\n".join([name, *lines]))
-    if manifest.user_tables:
-        parts.append(f"Your tables: {', '.join(manifest.user_tables)}")
-    return "\n\n".join(parts)
+    parts = [heading(session), *(_listed(n, simulation_facts(session, n)) for n in names)]
+    return "\n\n".join([*parts, _listed("To query", database_facts(session))])
+
+
+def _listed(title: str, facts: dict[str, str]) -> str:
+    lines = (
+        textwrap.fill(text, 100, initial_indent=f"  {label:<13}", subsequent_indent=" " * 15)
+        for label, text in facts.items()
+    )
+    return "\n".join([title, *lines])
+
+
+def heading(session: Session) -> str:
+    size = sum(file.size for file in session.manifest.files())
+    return f"{session.location.root}: {size / 1e6:,.1f} MB"
+
+
+def database_facts(session: Session) -> dict[str, str]:
+    """Views of a module that no simulation has run are left out."""
+    manifest, records = session.manifest, all_tables()
+    filled = {name for s in manifest.simulations.values() for name in s.tables}
+    empty = {name for name, record in records.items() if record.stored} - filled
+    views = [v for v in session.public_names("VIEW") if v not in {*empty, *manifest.user_tables}]
+    facts = {"views": ", ".join(views), "macros": ", ".join(session.public_names("MACRO"))}
+    return facts | (
+        {"your tables": ", ".join(manifest.user_tables)} if manifest.user_tables else {}
+    )
 
 
 def simulation_facts(session: Session, name: str) -> dict[str, str]:
@@ -51,28 +72,40 @@ def simulation_facts(session: Session, name: str) -> dict[str, str]:
 def describe_columns(
     session: Session, view: str | None = None, simulation: str | None = None
 ) -> str:
-    """Without a view, all but `catalog_wide`, which repeats `halos`."""
+    """Of a view or a macro. Without one, of all views but `catalog_wide`, which repeats `halos`."""
     if simulation:
         choose_simulation(session.manifest, simulation)
     query = """SELECT view, name, type, unit, description, original FROM column_info
                WHERE simulation = coalesce(?, simulation)"""
-    rows = sorted(
-        {row[:2]: row for row in session.rows(query, [simulation])}.values(), key=lambda r: r[0]
-    )
+    found = session.rows(query, [simulation])
+    if view in MACROS:
+        return _describe_macro(view)
+    rows = sorted({row[:2]: row for row in found}.values(), key=lambda row: row[0])
     views = list(dict.fromkeys(row[0] for row in rows))
     if view and view not in views:
         raise QueryError(
-            f"There is no view {view}.{suggestion(view, views)} The views are: {', '.join(views)}"
+            f"There is no view {view}.{suggestion(view, [*views, *MACROS])} "
+            f"The views are: {', '.join(views)}"
         )
-    parts = []
-    for name, group in groupby(rows, key=lambda row: row[0]):
-        if name == view or (view is None and name != "catalog_wide"):
-            own = list(group)
-            widths = [max(len(row[i]) for row in own) for i in (1, 2, 3)]
-            lines = [name]
-            for _, *cells, description, original in own:
-                padded = "  ".join(cell.ljust(w) for cell, w in zip(cells, widths, strict=True))
-                renamed = f" [{original}]" if original and original != cells[0] else ""
-                lines.append(f"  {padded}  {description}{renamed}")
-            parts.append("\n".join(lines))
-    return "\n\n".join(parts)
+    return "\n\n".join(
+        _aligned(name, [row[1:] for row in group])
+        for name, group in groupby(rows, key=lambda row: row[0])
+        if name == view or (view is None and name != "catalog_wide")
+    )
+
+
+def _describe_macro(name: str) -> str:
+    record = MACROS[name]
+    rows = [(c.name, c.type, c.unit, c.description, None) for c in record.columns]
+    return _aligned(textwrap.fill(f"{name}: {record.description}", 100), rows)
+
+
+def _aligned(title: str, rows: Sequence[Sequence[Any]]) -> str:
+    """Each row holds a column's name, type, unit, description and original name."""
+    widths = [max((len(row[i]) for row in rows), default=0) for i in range(3)]
+    lines = [title]
+    for *cells, description, original in rows:
+        padded = "  ".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True))
+        renamed = f" [{original}]" if original and original != cells[0] else ""
+        lines.append(f"  {padded}  {description}{renamed}")
+    return "\n".join(lines)

@@ -15,13 +15,18 @@ from halodb.store.tables import all_tables
 def scan_view(session: Session, view: str) -> pl.LazyFrame:
     """Polars reads stored tables itself. Other views go through DuckDB, with pushdown too."""
     manifest, location = session.manifest, session.location
-    views = [n for n, text in session.statements.items() if " VIEW " in text and n[0] != "_"]
+    views = session.public_names("VIEW")
     if view not in views:
         raise QueryError(
             f"There is no view {view}.{suggestion(view, views)} The views are: {', '.join(views)}"
         )
+    if own := manifest.user_tables.get(view):
+        paths = [location.url(file.path) for file in own.files]
+        return pl.scan_parquet(
+            paths, glob=False, hive_partitioning=False, **location.polars_options()
+        )
     frames = []
-    if (record := all_tables().get(view)) and view not in written_statements():
+    if (record := all_tables().get(view)) and view not in {*written_statements(), "column_info"}:
         types = {"simulation": pl.String, "snapshot": pl.Int32}
         keys = {column.name: types[column.name] for column in record.partition}
         for _, simulation in sorted(manifest.simulations.items()):

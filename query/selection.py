@@ -1,9 +1,32 @@
 """Choose a simulation by name, and a snapshot by number, redshift or scale factor."""
 
 import math
+from typing import TypedDict
 
 from halodb.store.errors import QueryError, suggestion
 from halodb.store.manifest import Manifest, StoredSimulation
+
+
+class Time(TypedDict, total=False):
+    """At most one of these. The nearest snapshot is taken; with none of them, every snapshot."""
+
+    snapshot: int | None
+    redshift: float | None
+    scale_factor: float | None
+
+
+class Selection(Time, total=False):
+    """By default all simulations, each in rows of its own, and with ghosts."""
+
+    simulation: str | None
+    ghosts: bool
+
+
+class SelectionAndUnits(Selection, total=False):
+    """`physical` multiplies comoving lengths by the scale factor, and `h_free` takes out h."""
+
+    physical: bool
+    h_free: bool
 
 
 def choose_simulation(manifest: Manifest, name: str | None) -> str:

@@ -1,20 +1,21 @@
-"""A DuckDB connection that creates views when a query first names them.
+"""A DuckDB connection that starts at the first query, and creates views when a query names them.
 
 Creating a view reads a Parquet footer for each simulation, which a short query should not wait for.
 """
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeVar
-
-import duckdb
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from halodb.query.location import Location
 from halodb.sql.text import identifier
 from halodb.sql.views import all_statements, in_order
-from halodb.store.errors import DatabaseError, QueryError
+from halodb.store.errors import DatabaseError, QueryError, suggestion
 from halodb.store.manifest import Manifest
 from halodb.store.tables import describe_tables
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 Value = TypeVar("Value")
@@ -29,28 +30,23 @@ class Session:
 
     def __init__(self, location: Location) -> None:
         self.location = location
-        self._duckdb = duckdb.connect()
-        location.prepare(self._duckdb)
+        self._duckdb: DuckDBPyConnection | None = None
+        self._statements: dict[str, str] | None = None
         self._created: list[str] = []
-        self._wants_all = False
-        self._load()
+        self._wants_all = self._is_closed = False
+        self._stamp, self._manifest = location.stamp(), location.manifest()
 
-    def _load(self) -> None:
-        self._stamp = self.location.stamp()
+    def refresh(self) -> None:
+        """Catch up with the database."""
+        if (stamp := self.location.stamp()) == self._stamp:
+            return
         self._manifest = self.location.manifest()
-        self.location.check_partition_keys(self._manifest)
-        self.statements = all_statements(describe_tables(self._manifest), self.location.pattern)
-
-    def refresh(self) -> bool:
-        """Catch up with the database. Return whether it had changed."""
-        if self.location.stamp() == self._stamp:
-            return False
-        self._load()
-        before, self._created = self._created, []
-        for name in set(before) - set(self.statements):
-            self._duckdb.execute(f"DROP VIEW IF EXISTS {identifier(name)}")
-        self._create(self.statements if self._wants_all else before)
-        return True
+        self._stamp, self._statements = stamp, None
+        if self._duckdb and not self._is_closed:
+            before, self._created = self._created, []
+            for name in set(before) - set(self.statements):
+                self._duckdb.execute(f"DROP VIEW IF EXISTS {identifier(name)}")
+            self._create(self.statements if self._wants_all else before)
 
     @property
     def manifest(self) -> Manifest:
@@ -58,26 +54,45 @@ class Session:
         return self._manifest
 
     @property
-    def connection(self) -> duckdb.DuckDBPyConnection:
+    def statements(self) -> dict[str, str]:
+        """The SQL that creates each view and macro."""
+        if self._statements is None:
+            self.location.check_partition_keys(self._manifest)
+            schema = describe_tables(self._manifest)
+            self._statements = all_statements(schema, self.location.pattern)
+        return self._statements
+
+    def public_names(self, kind: str) -> list[str]:
+        """Those of each `VIEW` or of each `MACRO`."""
+        self.refresh()
+        start = f"CREATE OR REPLACE {kind} "
+        return sorted(n for n, text in self.statements.items() if start in text and n[0] != "_")
+
+    @property
+    def connection(self) -> "DuckDBPyConnection":
         """With every view and macro."""
         self._wants_all = True
         self.run("", lambda connection: self._create(self.statements))
-        return self._duckdb
+        return self._connect()
 
-    def run(self, query: str, action: Callable[[duckdb.DuckDBPyConnection], Value]) -> Value:
+    def run(self, query: str, action: Callable[["DuckDBPyConnection"], Value]) -> Value:
         """Call `action` once the views that `query` names exist, and turn its errors into ours.
 
         It is called again if an ingest takes away a file that it was about to read.
         """
-        self._duckdb.abort()  # A result that was left unread would block the connection.
+        import duckdb
+
+        connection, text = self._connect(), query.lower()
+        connection.abort()  # A result that was left unread would block the connection.
         while True:
             try:
                 self.refresh()
-                text = query.lower()
                 self._create(
                     self.statements if _LOOKS_AT_CATALOG.search(text) else re.findall(r"\w+", text)
                 )
-                return action(self._duckdb)
+                return action(connection)
+            except duckdb.InterruptException:
+                raise KeyboardInterrupt from None
             except duckdb.Error as error:
                 if self.location.stamp() != self._stamp:
                     continue
@@ -86,23 +101,47 @@ class Session:
                 ):
                     self._create(self.statements)  # So that DuckDB can suggest the nearest name.
                     continue
-                raise self._explained(error) from None
+                raise self._explained(str(error), isinstance(error, duckdb.IOException)) from None
 
     def rows(self, query: str, parameters: Parameters = None) -> list[tuple[Any, ...]]:
         return self.run(query, lambda connection: connection.execute(query, parameters).fetchall())
 
     def close(self) -> None:
-        self._duckdb.close()
+        self._is_closed = True
+        if self._duckdb:
+            self._duckdb.close()
+
+    def _connect(self) -> "DuckDBPyConnection":
+        import duckdb
+
+        if self._is_closed:
+            raise DatabaseError(f"{self.location.root} has been closed. Open it again.")
+        if self._duckdb is None:
+            self._duckdb = duckdb.connect()
+            self.location.prepare(self._duckdb)
+        return self._duckdb
 
     def _create(self, names: Iterable[str]) -> None:
         for name in in_order(self.statements, names, self._created):
-            self._duckdb.execute(self.statements[name])
+            self._connect().execute(self.statements[name])
             self._created.append(name)
 
-    def _explained(self, error: duckdb.Error) -> Exception:
-        message = str(error).removeprefix("Invalid Input Error: ")
-        if isinstance(error, duckdb.IOException) and "simulation=" in message:
+    def _explained(self, message: str, is_about_a_file: bool) -> Exception:
+        if is_about_a_file and re.search("simulation=|user_tables/", message):
             return DatabaseError(
                 f"{message}\nCheck the database with: halodb verify {self.location.root}"
             )
+        if message.startswith("Invalid Input Error: "):  # as the macros raise them
+            message = message.removeprefix("Invalid Input Error: ").split("\n\nLINE ")[0]
+        elif missing := re.search(
+            r'(?:[Cc]olumn|column named) "([^"]+)"(?: not found| was selected but|\s*$)',
+            message,
+            re.M,
+        ):
+            offered = re.findall(r'"(\w+)"', message.partition("Candidate bindings")[2])
+            stored = (s.tables.get("halos") for s in self._manifest.simulations.values())
+            known = offered or ["mass", *(c for table in stored if table for c in table.columns)]
+            hint = suggestion(missing[1], (name for name in known if name != missing[1]))
+            first, newline, rest = message.partition("\n")
+            message = f"{first}{'' if first.endswith('!') else '.'}{hint}{newline}{rest}"
         return QueryError(message)

@@ -141,6 +141,24 @@ class Tree:
             out[index, rows >= 0] = values[rows[rows >= 0]]
         return out.T
 
+    def _repr_html_(self) -> str:
+        from halodb.query.notebook import facts_html
+
+        numbers, redshifts = self.snapshots, 1 / self.scale_factors - 1
+        counts = [int(self._file.time_slice("alive", j).sum()) for j in range(self.shape[1])]
+        halos = self._stored.tables["halos"].columns
+        facts = {
+            "histories": f"{self.shape[0]:,}, of which {counts[-1]:,} reach the last snapshot",
+            "snapshots": f"{len(numbers)}, from {numbers[0]} (z = {redshifts[0]:.2f}) "
+            f"to {numbers[-1]} (z = {redshifts[-1]:.2f})",
+            "halos": f"{sum(counts):,}, ghosts included",
+            "masks and links": "alive, resolved, descendant_index",
+            "matrix(column)": ", ".join(halos),
+            "matrix(column, definition)": ", ".join(_PER_DEFINITION),
+            "definitions": ", ".join(self._stored.definitions),
+        }
+        return facts_html(f"Merger tree of {self.simulation}", facts)
+
     def __repr__(self) -> str:
         return (
             f"<Tree of {self.simulation}: {self.shape[0]:,} histories, {self.shape[1]} snapshots>"

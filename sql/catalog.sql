@@ -14,26 +14,75 @@ CREATE OR REPLACE MACRO _our_spelling(name) AS
         '_tcr(_spa)?$', '_tracer'),
         '^(vir|[\d.]+[mc])$', '\1_all');
 
+-- What is wrong with a definition, if anything. A named simulation must have it itself.
+CREATE OR REPLACE MACRO _definition_problem(name, simulation) AS [
+    CASE
+        WHEN _ours IS NULL THEN 'Give a definition'
+        WHEN NOT list_contains(known_definitions(), _ours) THEN concat(
+            'There is no definition ', name, '.', _did_you_mean(_ours, known_definitions()),
+            ' The known ones are: ', array_to_string(known_definitions(), ', '))
+        WHEN NOT list_contains(_definitions_of(simulation), _ours) THEN concat(
+            simulation, ' has no definition ', _ours, '. It has: ',
+            array_to_string(_definitions_of(simulation), ', '))
+    END
+    FOR _ours IN [_our_spelling(name)]
+][1];
+
 -- The stored name of a definition or of its alias. An unknown name is an error.
 CREATE OR REPLACE MACRO definition_name(name) AS
     CASE WHEN list_contains(known_definitions(), _our_spelling(name)) THEN _our_spelling(name)
-    ELSE error(concat(
-        'There is no definition ', name, '. ',
-        'Did you mean ' || list_min([
-            {'distance': damerau_levenshtein(known, _our_spelling(name)), 'known': known}
-            FOR known IN known_definitions()
-        ]).known || '? ',
-        'The known ones are: ', array_to_string(known_definitions(), ', ')
-    )) END;
+    ELSE error(_definition_problem(name, NULL)) END;
+
+-- One name, a list of names, or names with commas between them.
+CREATE OR REPLACE MACRO _as_list(names) AS
+    string_split(regexp_replace(names::VARCHAR, '[\[\]'' ]', '', 'g'), ',');
+
+-- Boundaries and relations under one definition.
+CREATE OR REPLACE MACRO _boundaries(definition, simulation, snapshot, redshift, scale_factor) AS TABLE
+    FROM query_table(_checked('_stored_boundaries', _definition_problem(definition, simulation))) AS b
+    WHERE b.definition = _our_spelling(definition)
+        AND _is_chosen(b.simulation, b.snapshot, simulation, snapshot, redshift, scale_factor);
+
+-- The same under a list of definitions or, for NULL, under all.
+CREATE OR REPLACE MACRO _all_boundaries(names, simulation, snapshot, redshift, scale_factor) AS TABLE
+    FROM query_table(_checked('_stored_boundaries', coalesce(
+        _choice_problem(simulation, snapshot, redshift, scale_factor),
+        list_any_value([_definition_problem(_alias, simulation) FOR _alias IN _as_list(names)])
+    ))) AS b
+    WHERE (names IS NULL
+            OR list_contains([_our_spelling(_alias) FOR _alias IN _as_list(names)], b.definition))
+        AND _is_chosen(b.simulation, b.snapshot, simulation, snapshot, redshift, scale_factor);
+
+-- No rows, but an error if a named definition has relations at fewer than `least` of the chosen
+-- snapshots. A list of subhalos must not come out empty because nothing was computed.
+CREATE OR REPLACE MACRO _require_computed(
+    definitions, least, simulation, snapshot, redshift, scale_factor
+) AS TABLE
+    SELECT NULL::VARCHAR AS simulation
+    FROM _all_boundaries(definitions, simulation, snapshot, redshift, scale_factor) AS b
+    WHERE definitions IS NOT NULL
+        AND (least > 1 OR coalesce(snapshot, redshift, scale_factor) IS NOT NULL)
+    GROUP BY b.definition
+    HAVING CASE
+        WHEN count(DISTINCT b.snapshot) FILTER (b.is_subhalo IS NOT NULL) >= least THEN false
+        WHEN least > 1 THEN error(b.definition || ' was computed at too few snapshots for a history')
+        ELSE error(b.definition || ' was not computed at the chosen snapshot')
+    END;
 
 -- Every halo with its boundary and relations under one definition.
-CREATE OR REPLACE MACRO catalog(definition_or_alias) AS TABLE
-    SELECT
-        halos.*,
-        definition_name(definition_or_alias) AS definition,
-        b.radius, b.mass, coalesce(b.status, 'not_computed') AS status,
-        b.is_subhalo, b.parent_id, b.direct_parent_id, b.host_id
-    FROM halos
-    LEFT JOIN (
-        SELECT * FROM _stored_boundaries WHERE definition = definition_name(definition_or_alias)
-    ) AS b USING (simulation, snapshot, id);
+CREATE OR REPLACE MACRO catalog(
+    definition,
+    simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true,
+    physical := false, h_free := false
+) AS TABLE
+    WITH _catalog AS (
+        SELECT
+            h.*,
+            _our_spelling(definition) AS definition,
+            b.radius, b.mass, coalesce(b.status, 'not_computed') AS status,
+            b.is_subhalo, b.parent_id, b.direct_parent_id, b.host_id
+        FROM _halos(simulation, snapshot, redshift, scale_factor, ghosts) AS h
+        LEFT JOIN _boundaries(definition, simulation, snapshot, redshift, scale_factor) AS b
+            USING (simulation, snapshot, id)
+    )
+    FROM in_units('_catalog', physical, h_free, units_of := 'halos');

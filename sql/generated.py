@@ -6,7 +6,9 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
+from halodb.sql.constants import constants
 from halodb.sql.text import identifier, literal
+from halodb.sql.units import conversion_macro
 
 Locate = Callable[[str], str]  # from a path in the database to the one that DuckDB opens
 
@@ -15,15 +17,17 @@ def generated(schema: Mapping[str, Any], locate: Locate, written: Collection[str
     """`written` names the views that a `.sql` file defines."""
     for name, table in schema["tables"].items():
         yield _view(f"_stored_{name}", _stored(table, locate))
-        if name not in written and name not in schema["projections"]:
+        if name == "column_info":
+            yield _view(name, _column_info(schema))
+        elif name not in written and name not in schema["projections"]:
             yield _view(name, f"SELECT * FROM _stored_{name}")
     for name, (source, columns) in schema["projections"].items():
         yield _view(name, f"SELECT {', '.join(map(identifier, columns))} FROM _stored_{source}")
     for name, table in schema["user_tables"].items():
         files = _files(table, locate)
         yield _view(name, f"SELECT * FROM read_parquet({files}, hive_partitioning = false)")
-    names = ", ".join(map(literal, schema["definitions"]))
-    yield f"CREATE OR REPLACE MACRO known_definitions() AS [{names}]::VARCHAR[];"
+    yield from constants(schema)
+    yield conversion_macro(schema["units"])
     yield _view("catalog_wide", _catalog_wide(schema["definitions"]))
 
 
@@ -51,6 +55,21 @@ def _stored(table: Mapping[str, Any], locate: Locate) -> str:
         nulls = (f"NULL::{kind} AS {identifier(name)}" for name, kind in table["columns"].items())
         scans.append(f"SELECT {', '.join(nulls)} WHERE false")
     return "\nUNION ALL BY NAME\n".join(scans)
+
+
+def _column_info(schema: Mapping[str, Any]) -> str:
+    """With the columns of the user's tables, which belong to no one simulation's files."""
+    units = {(view, name): unit for view, name, _, unit in schema["units"]}
+    rows = ",\n    ".join(
+        f"({', '.join(map(literal, (view, name, kind, units[view, name])))})"
+        for view, table in schema["user_tables"].items()
+        for name, kind in table["columns"].items()
+    )
+    yours = (
+        "\nUNION ALL SELECT simulation, yours.*, '', 'user', NULL"
+        f"\nFROM simulations, (VALUES\n    {rows}\n) AS yours"
+    )
+    return "SELECT * FROM _stored_column_info" + (yours if rows else "")
 
 
 def _catalog_wide(definitions: list[str]) -> str:

@@ -11,6 +11,7 @@ from halodb.sql.generated import Locate, generated
 _CREATE = re.compile(r'^CREATE (?:OR REPLACE )?(?:VIEW|MACRO) (?:"((?:[^"]|"")+)"|(\w+))', re.M)
 _NOT_CODE = re.compile(r"--[^\n]*|'(?:[^']|'')*'")
 _USE = re.compile(r'(?:\bFROM|\bJOIN)\s+"?(\w+)|(\w+)\(', re.I)
+_USE_BY_TEXT = re.compile(r"\b_checked\('(\w+)'")
 
 _PREAMBLE = """\
 -- The views and macros of this halodb database. From inside its directory: duckdb -init views.sql
@@ -46,6 +47,8 @@ def in_order(
             seen.add(name)
             for view, macro in _USE.findall(_NOT_CODE.sub("", statements[name])):
                 visit((view or macro).lower())
+            for view in _USE_BY_TEXT.findall(statements[name]):
+                visit(view)
             order.append(name)
 
     for name in wanted:

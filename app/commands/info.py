@@ -17,7 +17,9 @@ def info(database: DatabaseArgument, simulation: SimulationOption = None) -> Non
 
 def columns(
     database: DatabaseArgument,
-    view: Annotated[str | None, typer.Argument(help="Default: every view.")] = None,
+    view: Annotated[
+        str | None, typer.Argument(help="A view or a macro. Default: every view.")
+    ] = None,
     simulation: SimulationOption = None,
 ) -> None:
     """List columns with their units and meanings."""

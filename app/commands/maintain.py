@@ -22,11 +22,18 @@ def verify(database: DatabaseArgument) -> None:
 
 def remove(
     database: DatabaseArgument,
-    simulation: Annotated[str, typer.Argument(help="The simulation to delete.")],
+    simulation: Annotated[str | None, typer.Argument(help="The simulation to delete.")] = None,
+    table: Annotated[str | None, typer.Option(help="Delete this table of yours instead.")] = None,
 ) -> None:
-    """Delete one simulation from a database."""
-    halodb.remove_simulation(database, simulation)
-    print(f"Removed {simulation} from {database}.", file=sys.stderr)
+    """Delete one simulation, or one of your own tables, from a database."""
+    if table and not simulation:
+        with halodb.open(database) as db:
+            db.drop_table(table)
+    elif simulation and not table:
+        halodb.remove_simulation(database, simulation)
+    else:
+        raise halodb.QueryError("Name either a simulation or, with --table, a table")
+    print(f"Removed {simulation or table} from {database}.", file=sys.stderr)
 
 
 def register(app: typer.Typer) -> None:

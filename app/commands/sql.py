@@ -1,8 +1,7 @@
 """`halodb sql`."""
 
-import shutil
+import os
 import sys
-import tempfile
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +9,7 @@ from typing import Annotated
 import typer
 
 from halodb.commands import DatabaseArgument
-from halodb.sql.text import literal
+from halodb.store.errors import QueryError
 
 
 class Format(StrEnum):
@@ -22,29 +21,72 @@ class Format(StrEnum):
 
 def sql(
     database: DatabaseArgument,
-    query: Annotated[str | None, typer.Argument(help="The SQL. Default: standard input.")] = None,
-    output_format: Annotated[Format, typer.Option("--format")] = Format.TABLE,
+    query: Annotated[
+        str | None, typer.Argument(help="The SQL. Default: standard input, or else a prompt.")
+    ] = None,
+    file: Annotated[
+        Path | None, typer.Option("--file", "-f", help="Read the SQL from a file.")
+    ] = None,
+    output_format: Annotated[
+        Format | None, typer.Option("--format", help="Default: by the output's suffix, or table.")
+    ] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Write to a file.")] = None,
+    save: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Store the result, one row per halo, in the database."),
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="With --save, replace a table of that name.")
+    ] = False,
 ) -> None:
-    """Run a query."""
+    """Run a query, or open a prompt."""
     from halodb.query.location import locate
+    from halodb.query.results import replacing, write_results
     from halodb.query.session import Session
 
-    session, text = Session(locate(database)), sys.stdin.read() if query is None else query
-    if output_format == Format.TABLE:
-        table = session.run(text, lambda connection: str(connection.sql(text)))
-        output.write_text(table) if output else print(table.rstrip())
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        target = output or Path(folder, "result")
-        options = f"FORMAT {output_format}" + (
-            ", ARRAY true" if output_format == Format.JSON else ""
-        )
-        copy = f"COPY ({text.strip().rstrip(';')}\n) TO {literal(str(target))} ({options})"
-        session.rows(copy)
-        if output is None:
-            with target.open("rb") as file:
-                shutil.copyfileobj(file, sys.stdout.buffer)
+    if save and (output or output_format):
+        raise QueryError("--save takes neither --output nor --format")
+    suffix = output.suffix.lower().lstrip(".") if output else ""
+    form = output_format or (suffix if suffix in list(Format) else Format.TABLE)
+    if form == Format.PARQUET and not output and sys.stdout.isatty():
+        raise QueryError("Parquet is not for the screen. Give --output FILE.")
+    session, text = Session(locate(database)), _text(query, file)
+    session.rows("SET enable_progress_bar = false")  # It would be drawn among the results.
+    if text is None:
+        if output or save:
+            raise QueryError("--output and --save need a query")
+        from halodb.query.prompt import run_prompt
+
+        run_prompt(session, form)
+    elif save:
+        from halodb.query.user_tables import add_query
+
+        add_query(session, save, text, replace)
+        print(f"Stored the table {save}.", file=sys.stderr)
+    elif output:
+        with replacing(output) as sink:
+            write_results(session, text, form, sink)
+    else:
+        try:
+            write_results(session, text, form, sys.stdout.buffer)
+        except BrokenPipeError:  # The reader has seen enough. Typer would call that a failure.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _text(query: str | None, file: Path | None) -> str | None:
+    """None if the user is at a terminal and has given no query."""
+    if file and query is not None:
+        raise QueryError("Give the query as an argument or with --file, not both")
+    if query and query.endswith(".sql") and Path(query).is_file():
+        file = Path(query)
+    try:
+        if file:
+            return file.read_text("utf-8-sig")
+        if query == "-" or (query is None and not sys.stdin.isatty()):
+            return sys.stdin.read()
+    except UnicodeDecodeError:
+        raise QueryError(f"{file or 'The standard input'} is not text in UTF-8") from None
+    return query
 
 
 def register(app: typer.Typer) -> None:

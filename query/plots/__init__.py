@@ -1,0 +1,1 @@
+"""The pictures of `halodb plot`. Each function returns a matplotlib figure."""

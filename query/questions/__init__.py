@@ -1,0 +1,1 @@
+"""The methods of `Database` that call a macro of the same name. The logic is all in `sql/`."""

@@ -1,0 +1,59 @@
+"""Call a table macro from Python."""
+
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeAlias, cast
+
+from halodb.query.session import Session
+from halodb.sql.text import constant
+from halodb.store.errors import suggestion
+
+if TYPE_CHECKING:
+    import polars as pl
+    from duckdb import DuckDBPyConnection
+
+# A polars frame, or the name of a view or of a user's table.
+Rows: TypeAlias = "pl.DataFrame | pl.LazyFrame | str"
+BY_KEY = "simulation, snapshot, id"
+
+
+class Questions:
+    _session: Session
+
+    def _ask(
+        self,
+        macro: str,
+        order: str | None,
+        options: Mapping[str, object],
+        /,
+        **arguments: object,
+    ) -> "pl.DataFrame":
+        """`options` are the caller's keywords. A polars frame is passed as a temporary view."""
+        import polars as pl
+
+        signature = self._session.statements[macro].partition(f"MACRO {macro}(")[2]
+        known = re.findall(r"(\w+) :=", signature.partition(") AS")[0])
+        for name in options.keys() - set(known):
+            raise TypeError(f"{macro}() has no argument {name}.{suggestion(name, known)}")
+        values = {**arguments, **options}
+        frames = {
+            f"_given_{name}": value.collect() if isinstance(value, pl.LazyFrame) else value
+            for name, value in values.items()
+            if isinstance(value, pl.DataFrame | pl.LazyFrame)
+        }
+        texts = (
+            f"{name} := {constant(f'_given_{name}' if f'_given_{name}' in frames else value)}"
+            for name, value in values.items()
+        )
+        query = f"FROM {macro}({', '.join(texts)})" + (f" ORDER BY {order}" if order else "")
+
+        def run(connection: "DuckDBPyConnection") -> pl.DataFrame:
+            try:
+                for name, frame in frames.items():
+                    connection.register(name, frame)
+                return cast(pl.DataFrame, connection.sql(query).pl())
+            finally:
+                for name in frames:
+                    connection.unregister(name)
+
+        return self._session.run(query, run)

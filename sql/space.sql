@@ -1,0 +1,252 @@
+-- Questions about space. The box is periodic, and every length is comoving Mpc/h.
+
+-- a - b along one axis, to the nearest image.
+CREATE OR REPLACE MACRO periodic_offset(a, b, box_size) AS
+    (a - b) - box_size * round((a - b) / box_size);
+
+CREATE OR REPLACE MACRO periodic_distance(x1, y1, z1, x2, y2, z2, box_size) AS sqrt(
+    pow(periodic_offset(x1, x2, box_size), 2) + pow(periodic_offset(y1, y2, box_size), 2)
+    + pow(periodic_offset(z1, z2, box_size), 2)
+);
+
+-- The chosen halos whose keys are in the view or table named `sample`.
+CREATE OR REPLACE MACRO _sample(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS TABLE
+    WITH _everything AS (FROM _halos(simulation, snapshot, redshift, scale_factor, ghosts)),
+    _listed AS (
+        FROM _everything SEMI JOIN query_table(sample) AS t USING (simulation, snapshot, id)
+    )
+    FROM query_table(if(sample IS NULL, '_everything', '_listed'));
+
+CREATE OR REPLACE MACRO _is_point(point) AS
+    len(point) = 3 AND isfinite(point[1] + point[2] + point[3]);
+
+CREATE OR REPLACE MACRO _around(
+    center, sample, simulation, snapshot, redshift, scale_factor, ghosts
+) AS TABLE
+    SELECT
+        h.*,
+        periodic_offset(h.x, center[1], _box_size_of(h.simulation)) AS dx,
+        periodic_offset(h.y, center[2], _box_size_of(h.simulation)) AS dy,
+        periodic_offset(h.z, center[3], _box_size_of(h.simulation)) AS dz,
+        sqrt(dx * dx + dy * dy + dz * dz) AS distance
+    FROM _sample(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS h
+    WHERE if(_is_point(center), true, error('The center must be three numbers: [x, y, z]'));
+
+-- The halos within a distance of a point, given as [x, y, z].
+CREATE OR REPLACE MACRO in_sphere(
+    center, radius, sample := NULL,
+    simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
+) AS TABLE
+    FROM _around(center, sample, simulation, snapshot, redshift, scale_factor, ghosts) AS h
+    WHERE h.distance <= if(radius >= 0, radius, error('The radius must not be negative'));
+
+-- From `low`, included, upward to `high`. If `high` is the smaller, that is across the edge.
+CREATE OR REPLACE MACRO _is_between(value, low, high, box_size) AS
+    CASE
+        WHEN high - low >= box_size THEN true
+        WHEN fmod(low, box_size) <= fmod(high, box_size)
+            THEN fmod(value, box_size) >= fmod(low, box_size)
+                AND fmod(value, box_size) < fmod(high, box_size)
+        ELSE fmod(value, box_size) >= fmod(low, box_size)
+            OR fmod(value, box_size) < fmod(high, box_size)
+    END;
+
+-- The halos between two corners, each given as [x, y, z].
+CREATE OR REPLACE MACRO in_box(
+    low, high, sample := NULL,
+    simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
+) AS TABLE
+    FROM _sample(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS h
+    WHERE if(_is_point(low) AND _is_point(high), true, error('Give each corner as [x, y, z]'))
+        AND _is_between(h.x, low[1], high[1], _box_size_of(h.simulation))
+        AND _is_between(h.y, low[2], high[2], _box_size_of(h.simulation))
+        AND _is_between(h.z, low[3], high[3], _box_size_of(h.simulation));
+
+-- The k halos of each snapshot that are nearest to a point.
+CREATE OR REPLACE MACRO nearest(
+    center, k := 1, sample := NULL,
+    simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
+) AS TABLE
+    SELECT
+        h.*,
+        row_number() OVER (PARTITION BY h.simulation, h.snapshot ORDER BY h.distance, h.id) AS rank
+    FROM _around(center, sample, simulation, snapshot, redshift, scale_factor, ghosts) AS h
+    QUALIFY rank <= if(k >= 1, k, error('k must be at least 1'));
+
+-- Pairs are found by a join on the cells of a grid, with `n` cells a side.
+CREATE OR REPLACE MACRO _cell_along(value, step, n, box_size) AS
+    ((floor(value / box_size * n)::BIGINT + step) % n + n) % n;
+
+CREATE OR REPLACE MACRO _cell(p, n, i := 0, j := 0, k := 0) AS
+    (_cell_along(p.x, i, n, p.box_size) * n + _cell_along(p.y, j, n, p.box_size)) * n
+    + _cell_along(p.z, k, n, p.box_size);
+
+-- The steps to a cell itself and to its neighbours. Under three cells a side, some would repeat.
+CREATE OR REPLACE MACRO _steps() AS TABLE
+    SELECT i, j, k, CASE WHEN least(i, j, k) < 0 THEN 3 ELSE greatest(i, j, k) + 1 END AS least_cells
+    FROM range(-1, 2) AS a(i), range(-1, 2) AS b(j), range(-1, 2) AS c(k);
+
+CREATE OR REPLACE MACRO _points(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS TABLE
+    SELECT
+        h.simulation, h.snapshot, h.id, h.is_ghost, h.vmax, h.x, h.y, h.z,
+        _box_size_of(h.simulation) AS box_size
+    FROM _sample(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS h;
+
+CREATE OR REPLACE MACRO _apart(a, b) AS periodic_distance(a.x, a.y, a.z, b.x, b.y, b.z, a.box_size);
+
+-- The k nearest neighbours of each halo of `sample`, out of those of `among`. A search begins on a
+-- fine grid, and moves to coarser ones until k halos lie within one cell's width.
+CREATE OR REPLACE MACRO neighbors(
+    k := 1, sample := NULL, among := NULL,
+    simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
+) AS TABLE
+    WITH RECURSIVE _candidates AS MATERIALIZED (
+        FROM _points(coalesce(among, sample), simulation, snapshot, redshift, scale_factor, ghosts)
+    ),
+    _finest AS (
+        SELECT c.simulation, c.snapshot, greatest(0, ceil(log2(count(*) / k) / 3) + 1)::INTEGER AS level
+        FROM _candidates AS c GROUP BY 1, 2
+    ),
+    _grids AS MATERIALIZED (
+        SELECT c.*, l.level, _cell(c, 1::BIGINT << l.level) AS cell
+        FROM _candidates AS c JOIN _finest AS f USING (simulation, snapshot)
+        JOIN range(21) AS l(level) ON l.level <= f.level
+    ),
+    _search AS (
+        SELECT p.*, f.level + 1 AS level, []::STRUCT(distance DOUBLE, id BIGINT)[] AS found
+        FROM _points(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS p
+        JOIN _finest AS f USING (simulation, snapshot)
+        UNION ALL
+        SELECT
+            p.* EXCLUDE (level, found, cell), p.level,
+            coalesce(min({'distance': _apart(p, g), 'id': g.id}, k) FILTER (
+                g.id <> p.id AND (p.level <= 1 OR _apart(p, g) < p.box_size / (1::BIGINT << p.level))
+            ), [])
+        FROM (
+            SELECT
+                q.* REPLACE (q.level - 1 AS level),
+                _cell(q, 1::BIGINT << (q.level - 1), s.i, s.j, s.k) AS cell
+            FROM _search AS q, _steps() AS s
+            WHERE len(q.found) < k AND q.level > 0 AND s.least_cells <= 1::BIGINT << (q.level - 1)
+        ) AS p
+        LEFT JOIN _grids AS g ON g.simulation = p.simulation AND g.snapshot = p.snapshot
+            AND g.level = p.level AND g.cell = p.cell
+        GROUP BY ALL
+    )
+    SELECT
+        p.simulation, p.snapshot, p.id, p.is_ghost, generate_subscripts(p.found, 1) AS rank,
+        unnest(p.found).id AS neighbor_id, unnest(p.found).distance AS distance
+    FROM _search AS p WHERE len(p.found) = k OR p.level = 0
+    UNION ALL BY NAME FROM _require(k >= 1, 'k must be at least 1');
+
+-- The two-point function, from the pairs in each bin (low, high] and those of a uniform sample.
+CREATE OR REPLACE MACRO correlation_function(
+    edges, sample := NULL, min_vmax := NULL,
+    simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
+) AS TABLE
+    WITH _tracers AS MATERIALIZED (
+        SELECT p.*, least(floor(p.box_size / edges[-1] * 0.999999), 1 << 20)::BIGINT AS n
+        FROM _points(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS p
+        WHERE min_vmax IS NULL OR p.vmax >= min_vmax
+    ),
+    _counted AS (
+        SELECT a.simulation, a.snapshot, histogram(_apart(a, b), edges::DOUBLE[]) AS counts
+        FROM (
+            SELECT p.*, _cell(p, p.n, s.i, s.j, s.k) AS cell
+            FROM _tracers AS p, _steps() AS s WHERE s.least_cells <= p.n
+        ) AS a
+        JOIN (SELECT p.*, _cell(p, p.n) AS cell FROM _tracers AS p) AS b
+            ON b.simulation = a.simulation AND b.snapshot = a.snapshot AND b.cell = a.cell
+        WHERE a.id < b.id AND _apart(a, b) <= edges[-1]
+        GROUP BY 1, 2
+    ),
+    _totals AS (
+        SELECT
+            p.simulation, p.snapshot, p.box_size,
+            count(*) AS n_halos, count(*) FILTER (p.is_ghost) AS n_ghosts
+        FROM _tracers AS p GROUP BY 1, 2, 3
+    )
+    SELECT
+        t.simulation, t.snapshot,
+        (edges::DOUBLE[])[bin.i] AS r_low, (edges::DOUBLE[])[bin.i + 1] AS r_high,
+        coalesce(c.counts[r_high], 0)::BIGINT AS n_pairs,
+        t.n_halos * (t.n_halos - 1.0::DOUBLE) / 2
+            * 4 / 3 * pi() * (pow(r_high, 3) - pow(r_low, 3)) / pow(t.box_size, 3) AS expected_pairs,
+        n_pairs / nullif(expected_pairs, 0) - 1 AS xi,
+        t.n_halos, t.n_ghosts
+    FROM _totals AS t LEFT JOIN _counted AS c USING (simulation, snapshot), range(1, len(edges)) AS bin(i)
+    UNION ALL BY NAME FROM _require(
+        len(edges) > 1 AND edges[1] >= 0 AND edges = list_sort(list_distinct(edges)),
+        'The edges must be two or more rising distances')
+    UNION ALL BY NAME FROM _require(
+        2 * edges[-1] <= list_min([_box_size_of(_name) FOR _name IN _simulations(simulation)]),
+        'The last edge must not exceed half of the box')
+    ORDER BY 1, 2, 3;
+
+-- Halos of two runs or two finders of one volume that are each other's best match in position and
+-- vmax. Without `max_distance` they must lie within vmax / 10 H, which is about R200c.
+CREATE OR REPLACE MACRO match_halos(
+    simulation_a, simulation_b, max_distance := NULL, max_vmax_ratio := 1.5,
+    snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := false
+) AS TABLE
+    WITH _times AS (
+        FROM query_table(_checked('snapshots', coalesce(
+            _simulation_problem(simulation_a),
+            _simulation_problem(simulation_b),
+            CASE
+                WHEN abs(_box_size_of(simulation_a) / _box_size_of(simulation_b) - 1) > 1e-4
+                    THEN 'The two simulations have boxes of different sizes'
+                WHEN max_vmax_ratio <= 1 THEN 'max_vmax_ratio must exceed 1'
+                WHEN max_distance <= 0 THEN 'max_distance must be positive'
+            END
+        )))
+    ),
+    _epochs AS MATERIALIZED (
+        SELECT
+            a.snapshot AS snapshot_a, any_value(a.hubble * a.scale_factor) AS flow,
+            arg_min(b.snapshot, abs(b.scale_factor - a.scale_factor)) AS snapshot_b,
+            min(abs(b.scale_factor / a.scale_factor - 1)) <= 0.01 AS coincide
+        FROM _times AS a, _times AS b
+        WHERE _is_chosen(a.simulation, a.snapshot, simulation_a, snapshot, redshift, scale_factor)
+            AND b.simulation = simulation_b
+        GROUP BY 1
+        QUALIFY if(bool_or(coincide) OVER (), coincide, error(concat(
+            simulation_b, ' has no snapshot within 1% of that scale factor of ', simulation_a)))
+    ),
+    -- A halo looks in a grid whose cells are as wide as its farthest possible match.
+    _left AS MATERIALIZED (
+        SELECT
+            p.*, e.snapshot_b, e.flow,
+            1::BIGINT << least(20, greatest(0, floor(log2(p.box_size / coalesce(
+                max_distance, p.vmax * sqrt(max_vmax_ratio) / (10 * e.flow)
+            )))))::INTEGER AS n
+        FROM _points(NULL, simulation_a, snapshot, redshift, scale_factor, ghosts) AS p
+        JOIN _epochs AS e ON e.snapshot_a = p.snapshot WHERE p.vmax > 0
+    ),
+    _right AS (
+        SELECT p.*, g.n, _cell(p, g.n) AS cell
+        FROM _points(NULL, simulation_b, NULL, NULL, NULL, ghosts) AS p
+        JOIN (
+            SELECT l.snapshot_b, l.n, min(l.vmax) AS slowest, max(l.vmax) AS fastest
+            FROM _left AS l GROUP BY 1, 2
+        ) AS g ON g.snapshot_b = p.snapshot
+            AND p.vmax BETWEEN g.slowest / max_vmax_ratio AND g.fastest * max_vmax_ratio
+    ),
+    _pairs AS (
+        SELECT
+            a.simulation AS simulation_a, a.snapshot AS snapshot_a, a.id AS id_a,
+            b.simulation AS simulation_b, b.snapshot AS snapshot_b, b.id AS id_b,
+            _apart(a, b) AS distance, a.vmax AS vmax_a, b.vmax AS vmax_b,
+            distance / coalesce(max_distance, sqrt(a.vmax * b.vmax) / (10 * a.flow)) AS in_space,
+            abs(ln(b.vmax / a.vmax)) / ln(max_vmax_ratio) AS in_vmax,
+            sqrt(in_space * in_space + in_vmax * in_vmax) AS mismatch
+        FROM (
+            SELECT p.*, _cell(p, p.n, s.i, s.j, s.k) AS cell
+            FROM _left AS p, _steps() AS s WHERE s.least_cells <= p.n
+        ) AS a
+        JOIN _right AS b ON b.snapshot = a.snapshot_b AND b.n = a.n AND b.cell = a.cell
+    )
+    SELECT p.* EXCLUDE (in_space, in_vmax) FROM _pairs AS p
+    WHERE p.in_space <= 1 AND p.in_vmax <= 1
+    QUALIFY row_number() OVER (PARTITION BY p.snapshot_a, p.id_a ORDER BY p.mismatch, p.id_b) = 1
+        AND row_number() OVER (PARTITION BY p.snapshot_a, p.id_b ORDER BY p.mismatch, p.id_a) = 1;

@@ -1,0 +1,158 @@
+-- Walks through the merger tree. With ghosts := false they follow the finder's own links.
+
+-- Where each history ends, and what it merges into.
+CREATE OR REPLACE MACRO _branches(simulation, ghosts) AS TABLE
+    SELECT
+        e.simulation, e.history,
+        if(ghosts, e.last_snapshot, e.finder_last_snapshot) AS last_snapshot,
+        if(ghosts, e.descendant_id, e.finder_descendant_id) AS descendant_id,
+        if(ghosts, e.descendant_history, e.finder_descendant_history) AS descendant_history,
+        if(ghosts, e.root_history, e.finder_root_history) AS root_history
+    FROM query_table(
+        _checked('_branch_ends', if(simulation IS NULL, NULL, _simulation_problem(simulation)))
+    ) AS e
+    WHERE simulation IS NULL OR e.simulation = simulation;
+
+-- The history and snapshot of the halo that is meant. None, or several, is an error.
+CREATE OR REPLACE MACRO _the_halo(id, simulation, snapshot, redshift, scale_factor, ghosts) AS TABLE
+    WITH _chosen AS (FROM _halos(simulation, snapshot, redshift, scale_factor, ghosts))
+    SELECT min(h.history) AS history, min(h.snapshot) AS snapshot
+    FROM query_table(_checked('_chosen', _simulation_problem(simulation))) AS h
+    WHERE h.id = id
+    HAVING CASE
+        WHEN count(*) = 1 THEN true
+        WHEN count(*) = 0 THEN error(concat(
+            'There is no halo ', id,
+            if(coalesce(snapshot, redshift, scale_factor) IS NULL, '', ' at the chosen snapshot'),
+            if(ghosts, '', ', unless it is a ghost')))
+        ELSE error(concat(count(*), ' snapshots have a halo ', id, '. Choose one.'))
+    END;
+
+-- All histories that end in the same halo as that of the table `_halo`.
+CREATE OR REPLACE MACRO _family(simulation, ghosts) AS TABLE
+    FROM _branches(simulation, ghosts) AS b
+    WHERE b.root_history = (
+        SELECT own.root_history FROM _branches(simulation, ghosts) AS own
+        WHERE own.history = (SELECT t.history FROM _halo AS t)
+    );
+
+-- The halos of the table `_pieces`: histories, each from snapshot `since` to `until`.
+CREATE OR REPLACE MACRO _walk(definition, simulation, ghosts) AS TABLE
+    WITH _linked AS (
+        SELECT
+            n.simulation, n.snapshot, n.id, t.scale_factor, t.redshift, t.time, n.history,
+            first_value(n.id) OVER branch AS history_id,
+            coalesce(lead(n.id) OVER branch, p.descendant_id) AS descendant_id,
+            n.snapshot < p.last_snapshot OR p.descendant_id IS NULL AS is_main_progenitor,
+            n.is_ghost, n.vmax, n.main_mass
+        FROM _nodes AS n
+        JOIN _pieces AS p ON p.history = n.history AND n.snapshot <= p.last_snapshot
+        JOIN snapshots AS t ON t.simulation = n.simulation AND t.snapshot = n.snapshot
+        WHERE n.simulation = simulation
+            AND n.history >= (SELECT min(q.history) FROM _pieces AS q)
+            AND n.history <= (SELECT max(q.history) FROM _pieces AS q)
+        WINDOW branch AS (PARTITION BY n.history ORDER BY n.snapshot)
+        QUALIFY n.snapshot BETWEEN p.since AND p.until AND (ghosts OR NOT n.is_ghost)
+    ),
+    _bounded AS (
+        SELECT
+            n.*, _our_spelling(definition) AS definition,
+            b.* EXCLUDE (simulation, snapshot, id, definition, is_ghost)
+        FROM _linked AS n
+        LEFT JOIN _boundaries(definition, simulation, NULL, NULL, NULL) AS b
+            USING (simulation, snapshot, id)
+    )
+    FROM query_table(if(definition IS NULL, '_linked', '_bounded')) AS n
+    ORDER BY n.snapshot, n.history;
+
+-- A halo and its main progenitors.
+CREATE OR REPLACE MACRO main_branch(
+    id, definition := NULL,
+    simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
+) AS TABLE
+    WITH _halo AS MATERIALIZED (
+        FROM _the_halo(id, _one_simulation(simulation), snapshot, redshift, scale_factor, ghosts)
+    ),
+    _pieces AS MATERIALIZED (
+        SELECT b.*, -2147483648 AS since, t.snapshot AS until
+        FROM _branches(simulation, ghosts) AS b JOIN _halo AS t USING (history)
+    )
+    FROM _walk(definition, _one_simulation(simulation), ghosts);
+
+-- A halo and all that has merged into it, at every snapshot.
+CREATE OR REPLACE MACRO progenitors(
+    id, definition := NULL,
+    simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
+) AS TABLE
+    WITH RECURSIVE _halo AS MATERIALIZED (
+        FROM _the_halo(id, _one_simulation(simulation), snapshot, redshift, scale_factor, ghosts)
+    ),
+    _kin AS MATERIALIZED (FROM _family(simulation, ghosts)),
+    _pieces AS MATERIALIZED (
+        SELECT b.*, -2147483648 AS since, t.snapshot AS until
+        FROM _kin AS b JOIN _halo AS t USING (history)
+        UNION ALL
+        SELECT b.*, p.since, b.last_snapshot
+        FROM _kin AS b
+        JOIN _pieces AS p ON b.descendant_history = p.history AND b.last_snapshot < p.until
+    )
+    FROM _walk(definition, _one_simulation(simulation), ghosts);
+
+-- A halo and what it becomes, through every merger.
+CREATE OR REPLACE MACRO descendants(
+    id, definition := NULL,
+    simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
+) AS TABLE
+    WITH RECURSIVE _halo AS MATERIALIZED (
+        FROM _the_halo(id, _one_simulation(simulation), snapshot, redshift, scale_factor, ghosts)
+    ),
+    _kin AS MATERIALIZED (FROM _family(simulation, ghosts)),
+    _pieces AS MATERIALIZED (
+        SELECT b.*, t.snapshot AS since, b.last_snapshot AS until
+        FROM _kin AS b JOIN _halo AS t USING (history)
+        UNION ALL
+        SELECT b.*, p.until + 1, b.last_snapshot
+        FROM _kin AS b JOIN _pieces AS p ON b.history = p.descendant_history
+    )
+    FROM _walk(definition, _one_simulation(simulation), ghosts);
+
+-- Each halo beside itself at another time, in columns that begin with `then_`: its main
+-- progenitor if that time is earlier, its descendant if it is later.
+CREATE OR REPLACE MACRO trace(
+    definition, to_redshift := NULL, to_scale_factor := NULL, to_snapshot := NULL,
+    simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true,
+    physical := false, h_free := false
+) AS TABLE
+    WITH RECURSIVE _targets AS (
+        SELECT t.simulation, t.snapshot, t.scale_factor, t.redshift FROM snapshots AS t
+        WHERE _is_chosen(
+            t.simulation, t.snapshot, simulation, to_snapshot, to_redshift, to_scale_factor)
+    ),
+    _ends AS MATERIALIZED (
+        SELECT b.simulation, b.history, b.descendant_history, b.last_snapshot < t.snapshot AS is_gone
+        FROM _branches(simulation, ghosts) AS b JOIN _targets AS t USING (simulation)
+    ),
+    _fates AS (
+        SELECT e.simulation, e.history, e.history AS heir FROM _ends AS e WHERE NOT e.is_gone
+        UNION ALL
+        SELECT e.simulation, e.history, f.heir
+        FROM _ends AS e JOIN _fates AS f
+            ON f.simulation = e.simulation AND f.history = e.descendant_history
+        WHERE e.is_gone
+    )
+    SELECT
+        h.*, t.snapshot AS then_snapshot,
+        t.scale_factor AS then_scale_factor, t.redshift AS then_redshift,
+        other.history = h.history AS is_same_history,
+        COLUMNS(other.* EXCLUDE (simulation, snapshot, definition)) AS "then_\0"
+    FROM catalog(
+        definition, simulation, snapshot, redshift, scale_factor, ghosts, physical, h_free
+    ) AS h
+    JOIN _targets AS t ON t.simulation = h.simulation
+    LEFT JOIN _fates AS f ON f.simulation = h.simulation AND f.history = h.history
+    LEFT JOIN catalog(
+        definition, simulation, to_snapshot, to_redshift, to_scale_factor, ghosts, physical, h_free
+    ) AS other ON other.simulation = f.simulation AND other.history = f.heir
+    UNION ALL BY NAME FROM _require(
+        coalesce(to_snapshot, to_redshift, to_scale_factor) IS NOT NULL,
+        'Give to_redshift, to_scale_factor or to_snapshot');
