@@ -65,5 +65,8 @@ class Module:
     def measure(self, frame: Frame) -> None:
         """Called for every snapshot, also for one without particles."""
 
+    def measure_apart(self, frame: Frame) -> None:
+        """Called after every module's `measure`, for work that later snapshots need not await."""
+
     def finish(self) -> None:
         """Called after the last snapshot, in the modules' order."""

@@ -56,8 +56,14 @@ def _visit(
     try:
         for module in modules:
             step(module, frame)
+        for module in modules:
+            module.measure_apart(frame)
     finally:
         frame.close()
+
+
+class _Abandoned(Exception):
+    """Another snapshot has failed, and it is that error which the user must see."""
 
 
 def _run_overlapped(
@@ -71,8 +77,9 @@ def _run_overlapped(
         index = frame.snapshot.index
         if module.is_sequential and index:
             done[module.name, index - 1].wait()
-        if not failed.is_set():
-            module.measure(frame)
+        if failed.is_set():
+            raise _Abandoned
+        module.measure(frame)
         done[module.name, index].set()
 
     def drive(snapshot: Snapshot) -> None:
@@ -81,6 +88,8 @@ def _run_overlapped(
                 with use_threads(threads):
                     _visit(context, snapshot, modules, step)
                 advance()
+        except _Abandoned:
+            pass
         except BaseException:
             stop()
             raise
