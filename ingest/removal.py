@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+from halodb.ingest.report import Reporter
 from halodb.sql.views import views_script
 from halodb.store.errors import DatabaseError, suggestion
 from halodb.store.manifest import check_simulation_name
@@ -21,6 +22,11 @@ def remove_simulation(database: str | os.PathLike[str], name: str) -> None:
         if name in manifest.simulations:
             after = replace(manifest, simulations=others)
             commit(root, manifest, after, {}, views_script(describe_tables(after)))
+            if manifest.user_tables:
+                Reporter().warn(
+                    f"Rows for {name} stay in {', '.join(manifest.user_tables)}, and would join a "
+                    "later run of that name."
+                )
         elif not (root / WORK / name).is_dir():
             raise DatabaseError(
                 f"{root} has no simulation {name}.{suggestion(name, others)} "
