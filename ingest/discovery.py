@@ -8,6 +8,7 @@ from pathlib import Path
 from halodb.ingest.inputs import CatalogInput, Input, Reader, SnapshotInput
 from halodb.ingest.readers import CATALOG_READERS, SNAPSHOT_READERS, TABLE_READERS
 from halodb.ingest.readers.own_results import without_results
+from halodb.ingest.readers.tree_file import check_index_files
 from halodb.ingest.report import counted
 from halodb.ingest.scan import Scan, scan, unrecognised
 from halodb.ingest.settings import Settings
@@ -54,6 +55,8 @@ def discover(run: Path, snapshots: Path | None, catalogs: Path | None, settings:
         (run, inputs, "snapshot or halo catalog"),
     ):
         if place and not found:
+            for one in scans.values():
+                check_index_files(one.others)
             cause = f"holds no {kind} in a format that halodb reads"
             raise unrecognised(place, " ".join([f"{cause}.", *warnings, *notes]).rstrip("."))
     if found_catalogs:

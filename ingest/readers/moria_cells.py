@@ -96,7 +96,7 @@ def _tiles(ids: Any, columns: int) -> Iterator[tuple[slice, slice]]:
     """Whole chunks of the file where memory allows, so that each is unpacked once."""
     height, width = ids.shape if ids.ndim == 2 else (1, *ids.shape)
     chunk_rows, chunk_columns = (1, 1, *(ids.chunks or ()))[-2:]
-    cells = max(1024, TILE_BYTES // (8 * columns))
+    cells = max(16, TILE_BYTES // (8 * columns))
     across = max(1, cells // chunk_rows)
     across -= across % chunk_columns if across > chunk_columns else 0
     down = chunk_rows * max(1, cells // (chunk_rows * max(width, 1)))

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -72,6 +72,14 @@ def _expected_names(folder: Path, present: set[str]) -> set[str]:
                 found = re.findall(rb"\s(tree_\d+_\d+_\d+\.dat)\s", file.read(4096 + 64))
                 names.update(name.decode() for name in found)
     return names
+
+
+def check_index_files(paths: Iterable[Path]) -> None:
+    """For a run without catalogs: name the tree file that an index points to."""
+    for index in (path for path in paths if path.name == "locations.dat"):
+        for name in sorted(_expected_names(index.parent, set())):
+            if not any(index.parent.glob(f"{name}*")):
+                raise InputError(f"{index.parent / name}: is missing; locations.dat points to it")
 
 
 def _check_whole(paths: Sequence[Path], may_be_short: bool) -> list[str]:

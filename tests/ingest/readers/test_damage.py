@@ -1,0 +1,97 @@
+"""Seeded damage to every format gives a clear error or the right answer, and never a crash."""
+
+import contextlib
+import os
+import random
+
+import numpy as np
+import pytest
+from catalog_files import CATALOG_FORMATS, COMPRESSORS, find, ingest, read
+from snapshot_files import SNAPSHOT_FORMATS
+
+from halodb import InputError
+from halodb.ingest.particles import ParticleSource
+from halodb.ingest.request import given_settings
+
+ROUNDS = int(os.environ.get("HALODB_DAMAGE_ROUNDS", "12"))
+JUNK = [b"nan", b"-1", b"1e999", b"9" * 30, b"#", b"\n", b" ", b"\0", b"\xff", b"0", b"-", b'"', b","]
+
+
+def cut(data, random):
+    return data[: random.randrange(len(data))]
+
+
+def hole(data, random):
+    """As a failed disk leaves it."""
+    at = random.randrange(len(data))
+    return (data[:at] + bytes(512) + data[at + 512 :])[: len(data)]
+
+
+def scribble(data, random):
+    """Mostly in the header, where one byte does the most harm."""
+    at = random.randrange(min(len(data), random.choice([300, 1000, len(data)])))
+    junk = random.choice([*JUNK, random.randbytes(1), random.randbytes(4)])
+    return data[:at] + junk + data[at + random.choice([len(junk), len(junk), 0, 9]) :]
+
+
+def damaged(run, damages, name):
+    """Damage one file at a time, and restore it."""
+    files = sorted(path for path in run.iterdir() if path.name != "locations.dat")
+    for seed in range(ROUNDS):
+        generator = random.Random(f"{name}{seed}")
+        path, damage = generator.choice(files), damages[seed % len(damages)]
+        data = path.read_bytes()
+        path.write_bytes(damage(data, generator))
+        yield path, damage, data
+        path.write_bytes(data)
+
+
+@contextlib.contextmanager
+def clear_error_allowed(run):
+    try:
+        yield
+    except InputError as error:
+        assert str(run) in str(error)
+
+
+@pytest.mark.parametrize("name", CATALOG_FORMATS)
+def test_damaged_catalogs(name, tmp_path):
+    write, settings, *_ = CATALOG_FORMATS[name]
+    run = write(tmp_path / "run")
+    clean = read(run, **settings)
+    is_sealed = name.partition(".")[2] in COMPRESSORS and name != "hlist.zst"  # by a checksum
+    is_hdf5 = name in ("moria-tree", "moria-catalog")  # HDF5 itself may hang on a changed byte.
+    for _, damage, _ in damaged(run, [cut] if is_hdf5 else [cut, hole, scribble], name):
+        with clear_error_allowed(run):
+            found = read(run, **settings)
+            if is_sealed or (damage is cut and name.startswith(("moria-t", "moria-c", "parquet", "hlist."))):
+                assert found.equals(clean)
+            elif damage is cut:  # Text may end within the last value of a row, and no more.
+                assert len(found.join(clean, clean.columns[:-2], "anti", nulls_equal=True)) == 0
+            ingest(run, **settings)
+
+
+@pytest.mark.parametrize("name", SNAPSHOT_FORMATS)
+def test_damaged_snapshots(name, tmp_path):
+    run = SNAPSHOT_FORMATS[name](tmp_path / "run")
+
+    def particles():
+        (snapshot,) = find(run).snapshots
+        if snapshot.unusable:
+            raise InputError(f"{run}: {snapshot.unusable}")
+        source = ParticleSource(snapshot, snapshot.header.box_size, True, True)
+        return np.concatenate([source.read(span).position for span in source.spans(100)])
+
+    clean, is_hdf5 = particles(), any(run.glob("*.hdf5"))
+    for _, damage, _ in damaged(run, [cut] if is_hdf5 else [cut, scribble, scribble], name):
+        with clear_error_allowed(run):
+            found = particles()
+            assert damage is not cut and found.shape == clean.shape
+
+
+def test_damaged_settings_files(tmp_path):
+    text = '[so]\ndefinitions = ["200m", "vir"]\n[catalogs.units]\nmass = "1e10 Msun/h"\n'
+    (tmp_path / "run.toml").write_text(text)
+    for path, _, _ in damaged(tmp_path, [cut, scribble, scribble], "settings"):
+        with clear_error_allowed(tmp_path):
+            assert set(given_settings(None, path)) <= {"so.definitions", "catalogs.units"}
