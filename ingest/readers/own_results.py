@@ -36,13 +36,13 @@ def held_results(module: str, layout: Layout) -> str | None:
 
 @dataclass(frozen=True, kw_only=True)
 class FinderRows(CatalogInput):
-    """Another input without its ghosts."""
+    """Another input without its ghosts. `source` has no paths, so that moving changes no key."""
 
     source: CatalogInput
 
     def read(self) -> Iterator[CatalogChunk]:
         ghost = self.source.layout.ghost
-        for scale, number, rows in self.source.read():
+        for scale, number, rows in replace(self.source, paths=self.paths).read():
             if ghost:
                 rows = rows.filter(from_numpy(~(to_numpy(rows[ghost]) > 0)))
             yield CatalogChunk(scale, number, rows)
@@ -72,5 +72,5 @@ def without_results(source: CatalogInput) -> CatalogInput:
         layout=replace(layout, boundaries=boundaries),
         scale_factors=source.scale_factors,
         is_partial=source.is_partial,
-        source=source,
+        source=replace(source, paths=(), notes=(), warnings=()),
     )

@@ -9,9 +9,9 @@ from halodb.ingest.settings import Setting, positive
 MPC, MSUN, KMS = 3.085678e24, 1.989e33, 1e5  # in cgs
 
 SETTINGS = (
-    Setting("snapshots.length_unit", None, positive, "Comoving Mpc/h per stored length"),
-    Setting("snapshots.mass_unit", None, positive, "Msun/h per stored mass"),
-    Setting("snapshots.velocity_unit", None, positive, "km/s per stored velocity; see sqrt(a)"),
+    Setting("snapshots.length_unit", None, positive, "Comoving Mpc/h per length in the particle files"),
+    Setting("snapshots.mass_unit", None, positive, "Msun/h per mass in the particle files"),
+    Setting("snapshots.velocity_unit", None, positive, "km/s per stored velocity, before its factor of sqrt(a)"),
 )
 
 _LENGTHS = {1.0: "Mpc/h", 1e-3: "kpc/h"}
@@ -45,7 +45,7 @@ def infer_units(
 
     Those that are known already are kept. Mass and box are as stored.
     """
-    low, high = (0.7 * omega_m, 1.1 * omega_m) if omega_m else (0.1, 1.1)
+    low, high = (0.6 * omega_m, 1.5 * omega_m) if omega_m else (0.1, 1.1)
     for mass_unit in [mass] if mass else _MASSES:
         for length_unit in [length] if length else _LENGTHS:
             if low < density_parameter(total_mass * mass_unit, box * length_unit) < high:

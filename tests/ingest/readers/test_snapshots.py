@@ -7,7 +7,7 @@ import tracemalloc
 import h5py
 import numpy as np
 import pytest
-from catalog_files import find, ingest
+from catalog_files import find, ingest, write_lists
 from databases import copy_box32
 from snapshot_files import (
     BOX,
@@ -108,8 +108,9 @@ def test_dark_matter_cut_from_a_run_with_gas_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"hold 84.0% of the mass that Omega_m = 0.3 calls for"):
         ingest(run)
     native = write_gadget(tmp_path / "native", header="native")
-    with pytest.raises(InputError, match=r"amount to omega_m = 0.3, but the run has 0.25"):
-        ingest(native, simulation={"omega_m": 0.25, "omega_lambda": 0.75, "h": 0.7})
+    write_lists(native)
+    with pytest.raises(InputError, match=r"amount to omega_m = 0.3, but the run has 0.27"):
+        ingest(native, simulation={"box_size": BOX, "particle_mass": MASS})
 
 
 def test_catalogs_of_a_run_with_gas_can_be_stored_alone(tmp_path):
