@@ -30,7 +30,12 @@ def write_part(path: Path, a: float, parts: int) -> None:
             file["PartType1/Coordinates"] = np.ones((1, 3), np.float32)
         return
     values = (*counts, *masses, a, 1 / a - 1, 0, 0, *totals, 0, parts, BOX, OMEGA_M, 0.7, 0.7)
-    blocks = (struct.pack("<6I8d2i6I2i4d", *values).ljust(256, b"\0"), bytes(12), bytes(12), bytes(4))
+    blocks = (
+        struct.pack("<6I8d2i6I2i4d", *values).ljust(256, b"\0"),
+        bytes(12),
+        bytes(12),
+        bytes(4),
+    )
     path.write_bytes(b"".join((n := struct.pack("<I", len(b))) + b + n for b in blocks))
 
 
@@ -45,7 +50,7 @@ def discovery(folder: Path, ending: str, snapshots: int, parts: int) -> None:
     seconds = best_time(lambda: discover(folder, None, None, Settings(all_settings(), {})), 1)
     print(
         f"Discovery of {snapshots} {'HDF5' if ending else 'binary'} snapshots of {parts} parts, "
-        f"from the page cache: {seconds:.1f} s, or {1e6 * seconds / snapshots / parts:.0f} us a file."
+        f"from the page cache: {seconds:.1f} s."
     )
 
 
@@ -73,7 +78,7 @@ def tree_file(run: Path, folder: Path) -> None:
         tree.peak_bytes / hlists.peak_bytes,
         "at most 1.5",
         tree.peak_bytes <= 1.5 * hlists.peak_bytes,
-        f"{size / 1e6:.0f} MB in one file: {tree.seconds:.1f} s and {tree.peak_bytes / 1e6:.0f} MB, "
+        f"{size / 1e6:.0f} MB in a file: {tree.seconds:.1f} s and {tree.peak_bytes / 1e6:.0f} MB, "
         f"against {hlists.seconds:.1f} s and {hlists.peak_bytes / 1e6:.0f} MB.",
     )
 

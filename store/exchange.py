@@ -34,7 +34,7 @@ _TYPES = ("BIGINT", "INTEGER", "DOUBLE", "FLOAT", "BOOLEAN", "VARCHAR")
 class Field:
     """A value in the file times `10 ** exponent`, and over a if it is physical, is the column's.
 
-    With `has_nulls`, an integer of -1 stands for NULL.
+    With `has_nulls`, a value of -1 stands for NULL.
     """
 
     column: Column

@@ -28,7 +28,12 @@ def _pairs(check: Callable[[str], object]) -> Parser:
 SETTINGS = (
     Setting("catalogs.columns", [], _pairs(str), "For a table: its column for each of our names"),
     Setting("catalogs.units", [], _pairs(parse_unit), "The unit in which the file has a column"),
-    Setting("catalogs.scale_factor", None, positive, "The scale factor of a table that has no column for it"),
+    Setting(
+        "catalogs.scale_factor",
+        None,
+        positive,
+        "The scale factor of a table that has no column for it",
+    ),
     Setting(
         "catalogs.recompute",
         False,

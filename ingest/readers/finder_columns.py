@@ -139,7 +139,7 @@ def known_column(label: str, exported: Description | None = None) -> FinderColum
 
 def _exported_column(label: str, field: Field) -> FinderColumn:
     kind = {"INTEGER": "BIGINT", "FLOAT": "DOUBLE"}.get(field.column.type, field.column.type)
-    missing: Missing = "minus one" if field.has_nulls and kind == "BIGINT" else "never"
+    missing: Missing = "minus one" if field.has_nulls else "never"
     return FinderColumn(
         label,
         replace(field.column, type=kind, source="finder", original=field.column.original or label),

@@ -9,9 +9,16 @@ from halodb.ingest.settings import Setting, positive
 MPC, MSUN, KMS = 3.085678e24, 1.989e33, 1e5  # in cgs
 
 SETTINGS = (
-    Setting("snapshots.length_unit", None, positive, "Comoving Mpc/h per length in the particle files"),
+    Setting(
+        "snapshots.length_unit", None, positive, "Comoving Mpc/h per length in the particle files"
+    ),
     Setting("snapshots.mass_unit", None, positive, "Msun/h per mass in the particle files"),
-    Setting("snapshots.velocity_unit", None, positive, "km/s per stored velocity, before its factor of sqrt(a)"),
+    Setting(
+        "snapshots.velocity_unit",
+        None,
+        positive,
+        "km/s per stored velocity, before its factor of sqrt(a)",
+    ),
 )
 
 _LENGTHS = {1.0: "Mpc/h", 1e-3: "kpc/h"}

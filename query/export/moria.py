@@ -1,6 +1,7 @@
 """A MORIA tree: HDF5 arrays of shape (snapshot, history), as in Diemer (2020), section 4.5."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from halodb.query.export import plan
 from halodb.query.export.plan import Output
 from halodb.query.export.source import OURS, Source
+from halodb.store.columns import MASS
 from halodb.store.errors import QueryError
 from halodb.store.exchange import KEY, Field
 
@@ -49,10 +51,19 @@ def _tree_outputs(source: Source) -> list[Output]:
         Output("mask_cut", pl.col("is_resolved").fill_null(True) & ~is_ghost),
         Output("status_sparta", status.cast(pl.Int8)),
         Output("vmax", pl.col("vmax"), Field(OURS["vmax"])),
+        Output("mass", pl.col(f"mass/{source.definitions[0]}").fill_null(-1)),  # for ytree
         *plan.finder_links(source, ("parent_id_cat", "direct_parent_id_cat"), True),
     ]
     own = plan.unique_id(source, "finder_descendant_id", 1)
     return outputs + [plan.link("finder_descendant", own)] * source.has_ghosts
+
+
+def _without_nan(output: Output) -> Output:
+    """ytree follows the progenitor of the largest mass or vmax, and takes NaN for the largest."""
+    field = output.field
+    if field is None or not (field.column.unit == MASS or output.label == "vmax"):
+        return output
+    return replace(output, value=output.value.fill_null(-1), field=replace(field, has_nulls=True))
 
 
 def write_moria(source: Source, path: Path, advance: Callable[[], None]) -> None:
@@ -65,14 +76,15 @@ def write_moria(source: Source, path: Path, advance: Callable[[], None]) -> None
     )
     tree, added = _tree_outputs(source), [output for group in own for output in group]
     others = plan.finder_columns(source, [*tree, *added], (), _RESERVED)
+    tree, others = list(map(_without_nan, tree)), list(map(_without_nan, [*others, *added]))
     implied = ["*finder", "*parent", *["*ghost"] * (not source.has_ghosts)]
-    description = plan.describe(source, [*tree, *others, *added], definitions, implied)
+    description = plan.describe(source, [*tree, *others], definitions, implied)
     with h5py.File(path, "w", track_order=True) as file:
         _write_attributes(source, file)
         file.create_group("config")[KEY] = description.to_json()
         writer = _Writer(file, (len(source.snapshots), len(is_leader)))
         for index, snapshot in enumerate(source.snapshots):
-            _write_snapshot(source, snapshot, is_leader, tree, [*others, *added], writer, index)
+            _write_snapshot(source, snapshot, is_leader, tree, others, writer, index)
             advance()
         for definition in definitions:
             file[definition.status].attrs["meanings"] = list(definition.statuses)

@@ -20,6 +20,8 @@ _LINKS = {
     "main_progenitor": ("is_main_progenitor", "tree_mmp"),
     "ghost": ("is_ghost", "tree_ghost"),
 }
+# A finder's column of such a name may well be another one than ours.
+_COMMON = ("id", "x", "y", "z", "vx", "vy", "vz", "vmax", "mass", "scale")
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ def finder_columns(
     taken, outputs = labels | set(reserved), []
     for column in source.other_columns:
         label = re.sub(r"[\s#]+", "_", column.original or column.name)
-        is_copy = label.lower() in labels and label.lower() not in OURS.keys() - _link_names()
+        is_copy = label.lower() in labels and label.lower() not in _COMMON
         if column.type == "VARCHAR" or column.name in replaced or is_copy:
             continue
         label = re.sub(r"[/\\]", "", label) if "config" in reserved else label
@@ -151,10 +153,6 @@ def finder_columns(
         record = Column("orig_halo_id", "BIGINT", "", "The ID within its snapshot")
         outputs.append(Output("Orig_halo_ID", pl.col("id"), Field(record)))
     return outputs
-
-
-def _link_names() -> set[str]:
-    return {ours for ours, _ in _LINKS.values()}
 
 
 def as_numbers(frame: pl.DataFrame) -> pl.DataFrame:

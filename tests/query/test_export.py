@@ -1,5 +1,7 @@
 """Exports, as other programs read them and as halodb reads them back."""
 
+from functools import cache
+
 import h5py
 import numpy as np
 import polars as pl
@@ -13,15 +15,20 @@ from halodb import QueryError
 from halodb.query.export import source
 
 NAMES = {"moria": "tree.hdf5", "hlist": "hlists", "parquet": "halos.parquet", "csv": "halos.csv"}
-BOUNDARIES = "FROM boundaries JOIN relations USING (simulation, snapshot, id, definition) ORDER BY ALL"
+DEFINITIONS = ("vir_bound", "200m_bound", "200m_all", "200m_tracer", "sp_p75", "sp_shell", "tlt80")
+CHOSEN = f"WHERE definition IN {(*DEFINITIONS, 'finder')} ORDER BY ALL"
+BOUNDARIES = f"FROM boundaries JOIN relations USING (simulation, snapshot, id, definition) {CHOSEN}"
 
 
 @pytest.fixture(scope="module")
 def exported(demo_path, tmp_path_factory):
     folder = tmp_path_factory.mktemp("exports")
-    return lambda name: (
-        folder / NAMES[name] if (folder / NAMES[name]).exists() else halodb.export(demo_path, folder / NAMES[name])
-    )
+
+    @cache
+    def export(name):
+        return halodb.export(demo_path, folder / NAMES[name], definitions=DEFINITIONS)
+
+    return export
 
 
 @pytest.fixture(scope="module")
@@ -34,12 +41,14 @@ def test_an_export_reads_back_with_definitions_and_ghosts(name, exported, demo, 
     summary = halodb.ingest_run(exported(name), tmp_path / "db", "box32", quiet=True)
     assert summary.modules == ()
     assert demo.sql("SELECT count(*) FROM halos WHERE is_ghost").item() > 100
-    ours = "snapshot, id, history, history_id, descendant_id, finder_descendant_id, is_main_progenitor"
+    ours = (
+        "snapshot, id, history, history_id, descendant_id, finder_descendant_id, is_main_progenitor"
+    )
     finder = "x, vz, vmax, rs, mvir, b_to_a_500c, t_u, vmax_mpeak, tidal_id, orig_halo_id, snap_idx"
     for query in (
         f"SELECT {ours}, is_ghost, is_resolved, {finder} FROM halos ORDER BY ALL",
         BOUNDARIES,
-        "SELECT definition, description FROM definitions ORDER BY ALL",
+        f"SELECT definition, description FROM definitions {CHOSEN}",
         "SELECT snapshot, scale_factor FROM snapshots ORDER BY ALL",
         "SELECT box_size, particle_mass, omega_m, h, main_definition FROM simulations",
     ):
@@ -52,7 +61,9 @@ def test_a_tree_without_our_description_is_read_as_moria_s(exported, demo, tmp_p
         del file["config/halodb"]
     query = """SELECT id, is_ghost, descendant_id, radius_200m_all, radius_sp_p75, parent_id_sp_p75,
         radius_vir_bound, mass_200m_tracer FROM catalog_wide ORDER BY id"""
-    assert_frame_equal(ingest(tmp_path / "tree.hdf5", query), demo.sql(query), rel_tol=1e-10, abs_tol=0)
+    assert_frame_equal(
+        ingest(tmp_path / "tree.hdf5", query), demo.sql(query), rel_tol=1e-10, abs_tol=0
+    )
 
 
 def test_ytree_walks_the_tree(exported, demo):
@@ -63,9 +74,10 @@ def test_ytree_walks_the_tree(exported, demo):
     assert sorted(arbor["uid"]) == sorted(roots["id"])
     links = {}
     for tree in arbor:
-        links |= zip(tree["forest", "uid"].tolist(), tree["forest", "desc_uid"].tolist(), strict=True)
+        links |= zip(
+            tree["forest", "uid"].tolist(), tree["forest", "desc_uid"].tolist(), strict=True
+        )
     assert links == dict(halos.select("id", pl.col("descendant_id").fill_null(-1)).rows())
-    arbor.set_selector("max_field_value", "Mvir_bnd_cat")
     branch = halos.filter(history=0).sort("snapshot", descending=True)
     assert [node.uid for node in arbor[0]["prog"]] == branch["id"].to_list()
     np.testing.assert_allclose(arbor[0]["prog", "position_x"].to("Mpc/h").d, branch["x"], rtol=1e-6)

@@ -27,10 +27,10 @@ COMPRESSORS = {
     "zst": lambda data: pa.compress(data, "zstd", asbytes=True),
 }
 _COSMOLOGY = "#Omega_M = 0.270000; Omega_L = 0.730000; h0 = 0.700000\n#Full box size = 12.0 Mpc/h\n"
-_TREE_LABELS = (
-    "scale id desc_scale desc_id num_prog pid upid desc_pid phantom sam_Mvir Mvir Rvir rs vrms mmp? "
-    "scale_of_last_MM vmax x y z vx vy vz Snap_idx Mvir_all M200b b_to_a b_to_a(500c)"
-).split()
+_TREE_COLUMNS = (
+    "scale id desc_scale desc_id num_prog pid upid desc_pid phantom sam_Mvir Mvir Rvir rs vrms "
+    "mmp? scale_of_last_MM vmax x y z vx vy vz Snap_idx Mvir_all M200b b_to_a b_to_a(500c)"
+)
 
 
 def find(run, **settings):
@@ -42,7 +42,8 @@ def find(run, **settings):
 def read(run, **settings):
     """All rows of a run's catalogs, as the readers give them."""
     chunks = [chunk for source in find(run, **settings).catalogs for chunk in source.read()]
-    return pl.concat(pl.from_arrow(c.rows).with_columns(a=c.scale_factor) for c in chunks)
+    frames = [pl.from_arrow(c.rows).with_columns(a=c.scale_factor) for c in chunks]
+    return pl.concat(frames, how="diagonal_relaxed")
 
 
 def ingest(run, query=None, /, *, database=None, compute="none", **settings):
@@ -66,11 +67,13 @@ def truth():
         lines = gzip.decompress(path.read_bytes()).decode().splitlines()
         labels = [re.sub(r"\(\d+\)$", "", label) for label in lines[0][1:].split()]
         rows = [line.split() for line in lines if line[0] != "#"]
-        frame = pl.DataFrame(rows, schema=labels, orient="row").select(_TREE_LABELS)
+        frame = pl.DataFrame(rows, schema=labels, orient="row").select(_TREE_COLUMNS.split())
         integers = pl.col("^.*(id|idx|prog|phantom|mmp.)$")
-        frames.append(frame.with_columns(integers.cast(pl.Int64)).with_columns(
-            pl.selectors.string().cast(pl.Float64), snapshot=pl.lit(number, pl.Int64)
-        ))
+        frames.append(
+            frame.with_columns(integers.cast(pl.Int64)).with_columns(
+                pl.selectors.string().cast(pl.Float64), snapshot=pl.lit(number, pl.Int64)
+            )
+        )
     return pl.concat(frames)
 
 
@@ -113,7 +116,7 @@ def write_trees(folder, divisions=2):
     index = ["#TreeRootID FileID Offset Filename"]
     for number, corner in enumerate(np.ndindex(*[divisions] * 3)):
         own, name = trees[number :: divisions**3], "tree_{}_{}_{}.dat".format(*corner)
-        text = f"#{' '.join(_TREE_LABELS)}\n{_COSMOLOGY}{len(own):<18}\n"
+        text = f"#{_TREE_COLUMNS}\n{_COSMOLOGY}{len(own):<18}\n"
         for tree in own:
             text += f"#tree {tree[0, 'root']}\n"
             index.append(f"{tree[0, 'root']} {number} {len(text)} {name}")
@@ -151,7 +154,13 @@ def write_lists(folder, parents=False, first=FIRST, name="out_{}.list"):
 
 def write_chunks(folder):
     folder.mkdir(parents=True, exist_ok=True)
-    labels = {"id": "id", "num_p": "num_prog", "mvir": "Mvir_all", "mbound_vir": "Mvir", "rvir": "Rvir"}
+    labels = {
+        "id": "id",
+        "num_p": "num_prog",
+        "mvir": "Mvir_all",
+        "mbound_vir": "Mvir",
+        "rvir": "Rvir",
+    }
     labels |= {name: name for name in ("vmax", "x", "y", "z", "vx", "vy", "vz", "M200b")}
     for own in by_snapshot(restarting_ids()):
         for chunk in range(3):
@@ -198,7 +207,9 @@ def _moria_file(path):
 
 
 def _moria_arrays(frame, **frames):
-    own = frame.select("id", "vmax", "rs", "b_to_a", parent_id_cat="upid", **moria_columns(**frames))
+    own = frame.select(
+        "id", "vmax", "rs", "b_to_a", parent_id_cat="upid", **moria_columns(**frames)
+    )
     arrays = {column.name: column.to_numpy() for column in own}
     return arrays | {"x": frame["x", "y", "z"].to_numpy(), "v": frame["vx", "vy", "vz"].to_numpy()}
 
@@ -243,7 +254,10 @@ def other_finder():
         pl.col("vmax").alias("V_max"),
         (pl.col("Mvir") / 0.7e10).alias("Mass"),
         (pl.col("Rvir") * a / 0.7).alias("Size"),
-        pl.when(pl.col("upid") < 0).then(pl.lit("central")).otherwise(pl.lit("satellite")).alias("Kind"),
+        pl.when(pl.col("upid") < 0)
+        .then(pl.lit("central"))
+        .otherwise(pl.lit("satellite"))
+        .alias("Kind"),
     )
 
 

@@ -28,7 +28,9 @@ def write_blocks(path, blocks, order="<", labelled=False):
     with path.open("wb") as file:
         for label, data in blocks.items():
             if labelled:
-                file.write(struct.pack(f"{order}I4sII", 8, label.ljust(4).encode(), len(data) + 8, 8))
+                file.write(
+                    struct.pack(f"{order}I4sII", 8, label.ljust(4).encode(), len(data) + 8, 8)
+                )
             marker = struct.pack(f"{order}I", len(data))
             file.write(marker + data + marker)
 
@@ -58,7 +60,9 @@ def write_gadget(
             counts = [len(rows), 0, 0, 0, 0, 0]
         if header == "lgadget":
             totals[2] = 1
-        head = legacy_header(counts, table, totals, parts, a=a, box=BOX / length, order=order, high=high)
+        head = legacy_header(
+            counts, table, totals, parts, a=a, box=BOX / length, order=order, high=high
+        )
         if header == "native":
             values = (*counts, *totals, *table, a, 1 / a - 1, BOX / length, parts)
             head = struct.pack(f"{order}12q9di", *values).ljust(192, b"\xe4")
@@ -83,13 +87,21 @@ def write_hdf5(folder, name="snapshot_007", *, code="gadget4", parts=3, ids=IDS,
     length = {"swift": H, "arepo": 1e-3, "gadget2": 1e-3}.get(code, 1.0)  # Mpc/h per stored unit
     cgs = {"length": 3.085678e24 * (1 if is_swift else length), "mass": 1.989e43, "speed": 1e5}
     gadget = {"Omega0": OMEGA_M, "OmegaLambda": 0.7, "HubbleParam": H}
-    units = dict(zip(("UnitLength_in_cm", "UnitMass_in_g", "UnitVelocity_in_cm_per_s"), cgs.values(), strict=True))
+    units = dict(
+        zip(
+            ("UnitLength_in_cm", "UnitMass_in_g", "UnitVelocity_in_cm_per_s"),
+            cgs.values(),
+            strict=True,
+        )
+    )
 
     def per_type(value, dtype):
         return np.array([0, value, *[0] * (types - 2)], dtype)
 
     for part, rows in enumerate(shares(parts)):
-        with h5py.File(folder / (f"{name}.{part}.hdf5" if parts > 1 else f"{name}.hdf5"), "w") as file:
+        with h5py.File(
+            folder / (f"{name}.{part}.hdf5" if parts > 1 else f"{name}.hdf5"), "w"
+        ) as file:
             header = file.create_group("Header").attrs
             header.update(
                 NumPart_ThisFile=per_type(len(rows), "u4"),
@@ -126,9 +138,19 @@ def write_hdf5(folder, name="snapshot_007", *, code="gadget4", parts=3, ids=IDS,
             if is_swift:
                 group["Masses"] = np.full(len(rows), MASS / H / 1e10, "f4")
             if is_swift and not bare:
-                keys = ("Conversion factor to CGS (not including cosmological corrections)", "a-scale exponent", "h-scale exponent")
-                for dataset, own in (("Coordinates", ("length", 1)), ("Velocities", ("speed", 0)), ("Masses", ("mass", 0))):
-                    group[dataset].attrs.update(zip(keys, ([cgs[own[0]]], [own[1]], [0]), strict=True))
+                keys = (
+                    "Conversion factor to CGS (not including cosmological corrections)",
+                    "a-scale exponent",
+                    "h-scale exponent",
+                )
+                for dataset, own in (
+                    ("Coordinates", ("length", 1)),
+                    ("Velocities", ("speed", 0)),
+                    ("Masses", ("mass", 0)),
+                ):
+                    group[dataset].attrs.update(
+                        zip(keys, ([cgs[own[0]]], [own[1]], [0]), strict=True)
+                    )
     return folder
 
 

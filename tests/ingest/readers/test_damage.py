@@ -14,7 +14,21 @@ from halodb.ingest.particles import ParticleSource
 from halodb.ingest.request import given_settings
 
 ROUNDS = int(os.environ.get("HALODB_DAMAGE_ROUNDS", "12"))
-JUNK = [b"nan", b"-1", b"1e999", b"9" * 30, b"#", b"\n", b" ", b"\0", b"\xff", b"0", b"-", b'"', b","]
+JUNK = [
+    b"nan",
+    b"-1",
+    b"1e999",
+    b"9" * 30,
+    b"#",
+    b"\n",
+    b" ",
+    b"\0",
+    b"\xff",
+    b"0",
+    b"-",
+    b'"',
+    b",",
+]
 
 
 def cut(data, random):
@@ -64,7 +78,9 @@ def test_damaged_catalogs(name, tmp_path):
     for _, damage, _ in damaged(run, [cut] if is_hdf5 else [cut, hole, scribble], name):
         with clear_error_allowed(run):
             found = read(run, **settings)
-            if is_sealed or (damage is cut and name.startswith(("moria-t", "moria-c", "parquet", "hlist."))):
+            if is_sealed or (
+                damage is cut and name.startswith(("moria-t", "moria-c", "parquet", "hlist."))
+            ):
                 assert found.equals(clean)
             elif damage is cut:  # Text may end within the last value of a row, and no more.
                 assert len(found.join(clean, clean.columns[:-2], "anti", nulls_equal=True)) == 0

@@ -26,12 +26,18 @@ def test_the_best_catalogs_are_read_and_the_rest_are_named(tmp_path):
     run = find(tmp_path)
     assert {catalog.format for catalog in run.catalogs} == {"Consistent Trees hlist"}
     told = " ".join(run.passed_over)
-    for words in ("8 files (Consistent Trees tree", "4 files (Rockstar list", "out_56.list: is empty"):
+    for words in (
+        "8 files (Consistent Trees tree",
+        "4 files (Rockstar list",
+        "out_56.list: is empty",
+    ):
         assert words in told
     assert len(find(tmp_path, catalogs__format="tree").catalogs) == 8
     with pytest.raises(InputError, match=r"out_56.list: is empty"):
         find(tmp_path, catalogs__format="rockstar")
-    with pytest.raises(InputError, match="moria_tree, but the catalogs of the run are: hlist, tree"):
+    with pytest.raises(
+        InputError, match="moria_tree, but the catalogs of the run are: hlist, tree"
+    ):
         find(tmp_path, catalogs__format="moria_tree")
 
 
@@ -53,7 +59,9 @@ def test_a_plain_and_a_compressed_copy(tmp_path):
     assert "One of them is incomplete" in find(tmp_path).catalogs[0].warnings[0]
 
 
-@pytest.mark.parametrize("content", [b"", b"\0" * 999, b"\x1f\x8b\x08 ruined", b"#scale(0) id(1) de"])
+@pytest.mark.parametrize(
+    "content", [b"", b"\0" * 999, b"\x1f\x8b\x08 ruined", b"#scale(0) id(1) de"]
+)
 @pytest.mark.parametrize("name", ["hlist_{}.list", "halos at {}.txt"])
 def test_a_ruined_catalog_is_not_passed_over(content, name, tmp_path):
     for path in list(write_hlists(tmp_path).iterdir()):

@@ -40,8 +40,13 @@ def test_definitions_and_statuses(tmp_path):
     database = ingest(write_moria_tree(tmp_path / "run"))
     found = sql(database, "FROM definitions")["definition"].to_list()
     assert found == ["vir_bound", "200m_all", "sp_p75", "finder"]
-    counts = dict(sql(database, "SELECT status, count(*) FROM catalog('Rsp-apr-p75') GROUP BY 1").rows())
-    assert counts == {"measured": (truth()["upid"] < 0).sum(), "estimated": (truth()["upid"] >= 0).sum()}
+    counts = dict(
+        sql(database, "SELECT status, count(*) FROM catalog('Rsp-apr-p75') GROUP BY 1").rows()
+    )
+    assert counts == {
+        "measured": (truth()["upid"] < 0).sum(),
+        "estimated": (truth()["upid"] >= 0).sum(),
+    }
 
 
 @pytest.mark.parametrize("chunks", [(1, 7), (4, 5), (3, 80)])
@@ -60,11 +65,21 @@ def haunted(tmp_path):
         index, row = np.argwhere((alive[:-1] == 1) & (alive[1:] == 0))[-1]
         lost, host = file["id"][index, row], file["descendant_index"][index, row]
         file["descendant_index"][index, row] = row
-        for name, value in (("mask_alive", 1), ("id", GHOST_ID), ("status_sparta", 31), ("descendant_id", 999_999)):
+        for name, value in (
+            ("mask_alive", 1),
+            ("id", GHOST_ID),
+            ("status_sparta", 31),
+            ("descendant_id", 999_999),
+        ):
             file[name][index + 1, row] = value
         file["descendant_index"][index + 1, row] = host
         file["x"][index + 1, row] = file["x"][index + 1, host] + 0.01
-        return run, lost, file["id"][index + 1, host], file["id"][index + 2, host] if index < 2 else None
+        return (
+            run,
+            lost,
+            file["id"][index + 1, host],
+            file["id"][index + 2, host] if index < 2 else None,
+        )
 
 
 def test_ghosts(haunted):
@@ -73,7 +88,8 @@ def test_ghosts(haunted):
     query = f"SELECT descendant_id, finder_descendant_id, history FROM halos WHERE id = {lost}"
     *links, history = sql(database, query).row(0)
     assert links == [GHOST_ID, None]
-    query = "SELECT id, history, vmax, mass, parent_id, descendant_id FROM catalog('vir_bound') WHERE is_ghost"
+    query = """SELECT id, history, vmax, mass, parent_id, descendant_id
+        FROM catalog('vir_bound') WHERE is_ghost"""
     assert sql(database, query).rows() == [(GHOST_ID, history, None, None, host, end)]
     assert sql(database, "SELECT is_subhalo FROM catalog('finder') WHERE is_ghost").item()
 
@@ -82,7 +98,9 @@ def test_what_moria_measured_is_computed_again_only_on_request(haunted, tmp_path
     options = {"snapshots": BOX32 / "output", "compute": "so"}
     kept = halodb.ingest_run(haunted[0], tmp_path / "db", "kept", **options)
     assert "Skipping so: the catalogs hold such results already" in capsys.readouterr().err
-    anew = halodb.ingest_run(haunted[0], tmp_path / "db", "anew", settings={"catalogs.recompute": True}, **options)
+    anew = halodb.ingest_run(
+        haunted[0], tmp_path / "db", "anew", settings={"catalogs.recompute": True}, **options
+    )
     assert (kept.modules, anew.modules) == ((), ("so",))
     assert "sp_p75" in kept.definitions and "sp_p75" not in anew.definitions
     assert sql(tmp_path / "db", "SELECT simulation FROM halos WHERE is_ghost").rows() == [("kept",)]

@@ -1,4 +1,4 @@
-"""Each public sample gives the counts that were made without halodb, or a message with the cause."""
+"""Each public sample gives the counts that were made without halodb, or a clear error."""
 
 import numpy as np
 import polars as pl
@@ -31,13 +31,16 @@ def test_bolshoi_planck_hlist(tmp_path):
     assert parameters(find(public("bolshoip-hlist")).catalogs[0]) == (250, 0.307115, 0.692885, 0.68)
     database = ingest(public("bolshoip-hlist"), database=tmp_path / "db")
     query = """SELECT sum(id)::BIGINT, max(mass), count(parent_id), count(*) - count(b_to_a),
-        count(*) FILTER (sam_mvir != mvir), max(tree_root_id), max(snapshot) FROM catalog('finder')"""
+        count(*) FILTER (sam_mvir != mvir), max(tree_root_id), max(snapshot)
+        FROM catalog('finder')"""
     assert sql(database, query).row(0) == (416353046, 1.751e10, 4, 52, 278, 2811055606, 9)
     assert np.bincount(rows["phantom"]).tolist()[1:] == [19, 10, 4, 1]
 
 
 def test_truncated_bolshoi_tree(tmp_path):
-    with pytest.raises(InputError, match=r"tree_0_0_0.dat: is truncated.* 63,890 trees and holds 1"):
+    with pytest.raises(
+        InputError, match=r"tree_0_0_0.dat: is truncated.* 63,890 trees and holds 1"
+    ):
         ingest(public("bolshoi-tree-head"), database=tmp_path / "db")
     rows = read(public("bolshoi-tree-head"), catalogs__allow_incomplete=True).sort("id")
     assert rows.drop("a").shape == (3, 56) and rows["upid"].count() == 1
@@ -77,8 +80,18 @@ def test_rockstar_series(tmp_path):
 @pytest.mark.parametrize(
     ("name", "columns", "cosmology", "snapshots"),
     [
-        ("rockstar-rc3plus", 41, (50, 0.279, 0.721, 0.701), [(0.254308, 4, 5577), (0.309249, 11, 23441)]),
-        ("rockstar-rc5", 41, (25, 0.308, 0.692, 0.6781), [(0.972106, 1193, 720648), (1, 1197, 715806)]),
+        (
+            "rockstar-rc3plus",
+            41,
+            (50, 0.279, 0.721, 0.701),
+            [(0.254308, 4, 5577), (0.309249, 11, 23441)],
+        ),
+        (
+            "rockstar-rc5",
+            41,
+            (25, 0.308, 0.692, 0.6781),
+            [(0.972106, 1193, 720648), (1, 1197, 715806)],
+        ),
         ("rockstar-galaxies", 44, (1000, 0.308, 0.692, 0.6781), [(0.096341, 1071, 572985)]),
     ],
 )
@@ -94,7 +107,9 @@ def test_rockstar_details(tmp_path):
     with pytest.raises(InputError, match=r"out_163.list.* and 13 more. It is truncated"):
         ingest(public("rockstar-rc5"), database=tmp_path / "db")
     query = "SELECT max(mvir), count(descid) - count(descendant_id) FROM halos WHERE snapshot = 162"
-    found = ingest(public("rockstar-rc5"), query, database=tmp_path / "db", catalogs__allow_incomplete=1)
+    found = ingest(
+        public("rockstar-rc5"), query, database=tmp_path / "db", catalogs__allow_incomplete=1
+    )
     assert found.row(0) == (5.7917e13, 14)
 
 
@@ -146,7 +161,9 @@ def test_big_endian_initial_conditions(tmp_path):
     (snapshot,) = find(public("gadget-bigendian-ic")).snapshots
     assert snapshot.type_counts[:2] == (32768, 32768) and "masses" not in snapshot.blocks[0]
     assert snapshot.stored.masses[:2] == pytest.approx((4.23507638, 27.5279965))
-    assert load(snapshot, "IDs", 1).max() == 65536 and snapshot.scale_factor == pytest.approx(1 / 11)
+    assert load(snapshot, "IDs", 1).max() == 65536 and snapshot.scale_factor == pytest.approx(
+        1 / 11
+    )
     positions = np.concatenate([load(snapshot, "positions", kind) for kind in (0, 1)])
     assert (positions[0, 0], positions.max()) == pytest.approx((395.23444, 49999.418))
     with pytest.raises(InputError, match="no periodic cosmological run"):
@@ -167,20 +184,30 @@ def test_cut_outs():
     assert snapshot.count == 12515 and "12,515 gas particles" in snapshot.unusable
     assert load(snapshot, "masses", 0).sum() == pytest.approx(17424.211)
     assert parameters(snapshot) == (1000, 0.31582309, 0.68417691, 0.6732117)
-    with pytest.raises(InputError, match=r"claims 1,157 particles of type 1, but it has no PartType1"):
+    with pytest.raises(
+        InputError, match=r"claims 1,157 particles of type 1, but it has no PartType1"
+    ):
         find(public("swift-cutout"))
 
 
 @pytest.mark.parametrize(
     "layout",
-    ["hdf5-double", "legacy-format1", "legacy-format2", "native-format1-double", "native-format2-double"],
+    [
+        "hdf5-double",
+        "legacy-format1",
+        "legacy-format2",
+        "native-format1-double",
+        "native-format2-double",
+    ],
 )
 def test_layouts_that_gadget_4_wrote(layout):
     (snapshot,) = find(shared(f"samples/gadget4/{layout}")).snapshots
     blocks = [snapshot.read(i, 0, n, True, True) for i, n in enumerate(snapshot.part_counts)]
     position, velocity, ids = map(np.concatenate, zip(*blocks, strict=True))
     assert sorted(ids) == list(range(1, 1729)) and snapshot.scale_factor == pytest.approx(0.5)
-    assert parameters(snapshot) == ((20, None, None, None) if "native" in layout else (20, 0.27, 0.73, 0.7))
+    assert parameters(snapshot) == (
+        (20, None, None, None) if "native" in layout else (20, 0.27, 0.73, 0.7)
+    )
     assert snapshot.header.particle_mass == pytest.approx(3.46844e11, rel=1e-5)
     np.testing.assert_allclose(position[ids == 1][0], (18.4208, 18.1687, 18.0225), atol=1e-4)
     np.testing.assert_allclose(velocity[ids == 1][0], (-131.72, -143.60, -143.29), atol=0.01)

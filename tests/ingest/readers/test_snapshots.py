@@ -69,9 +69,15 @@ def test_initial_conditions_without_totals_or_a_count_of_parts(tmp_path):
 
 def test_dark_matter_absent_from_part_0(tmp_path):
     write_hdf5(tmp_path, code="swift")
-    with h5py.File(tmp_path / "snapshot_007.0.hdf5", "a") as first, h5py.File(tmp_path / "snapshot_007.1.hdf5", "a") as second:
+    with (
+        h5py.File(tmp_path / "snapshot_007.0.hdf5", "a") as first,
+        h5py.File(tmp_path / "snapshot_007.1.hdf5", "a") as second,
+    ):
         for name, dataset in list(second["PartType1"].items()):
-            values, attributes = np.concatenate([first["PartType1"][name], dataset]), dict(dataset.attrs)
+            values, attributes = (
+                np.concatenate([first["PartType1"][name], dataset]),
+                dict(dataset.attrs),
+            )
             del second["PartType1"][name]
             second["PartType1"].create_dataset(name, data=values).attrs.update(attributes)
         del first["PartType1"]
@@ -79,15 +85,25 @@ def test_dark_matter_absent_from_part_0(tmp_path):
         second["Header"].attrs["NumPart_ThisFile"] = [0, 144, 0, 0, 0, 0, 0]
     (snapshot,) = find(tmp_path).snapshots
     assert (snapshot.part_counts, snapshot.unusable) == ((0, 144, 72), None)
-    np.testing.assert_allclose(snapshot.read(1, 0, 1, False, False).position, POSITION[:1], rtol=1e-6)
+    np.testing.assert_allclose(
+        snapshot.read(1, 0, 1, False, False).position, POSITION[:1], rtol=1e-6
+    )
 
 
 def test_stars_absent_from_part_0_are_not_overlooked(tmp_path):
     for part, counts in enumerate(([0, 8, 0, 0, 0, 0], [0, 8, 0, 0, 2, 0])):
         head = legacy_header(counts, [0, MASS * COUNT / 16e10, 0, 0, 0, 0], [0, 16, 0, 0, 2, 0], 2)
         count = sum(counts)
-        blocks = {"HEAD": head, "POS": bytes(12 * count), "VEL": bytes(12 * count), "ID": bytes(4 * count)}
-        write_blocks(tmp_path / f"snap_1.{part}", blocks | ({"MASS": np.ones(2, "f4").tobytes()} if part else {}))
+        blocks = {
+            "HEAD": head,
+            "POS": bytes(12 * count),
+            "VEL": bytes(12 * count),
+            "ID": bytes(4 * count),
+        }
+        write_blocks(
+            tmp_path / f"snap_1.{part}",
+            blocks | ({"MASS": np.ones(2, "f4").tobytes()} if part else {}),
+        )
     (snapshot,) = find(tmp_path).snapshots
     assert snapshot.type_counts == (0, 16, 0, 0, 2, 0) and "2 star particles" in snapshot.unusable
 
@@ -160,14 +176,22 @@ def test_block_lengths_that_overflowed(labelled, tmp_path):
     write_blocks(path, {"HEAD": head}, labelled=labelled)
     with path.open("r+b") as file:
         file.seek(0, 2)
-        for label, last in ((b"POS ", np.float32([1, 2, 3])), (b"VEL ", np.float32([4, 5, 6])), (b"ID  ", np.uint32([2**31 + 5]))):
+        for label, last in (
+            (b"POS ", np.float32([1, 2, 3])),
+            (b"VEL ", np.float32([4, 5, 6])),
+            (b"ID  ", np.uint32([2**31 + 5])),
+        ):
             marker = struct.pack("<I", count * last.nbytes % 2**32)
             file.write(struct.pack("<I4sII", 8, label, 0, 8) * labelled + marker)
             file.seek((count - 1) * last.nbytes, 1)
             file.write(last.tobytes() + marker)
     position, velocity, ids = find(path).snapshots[0].read(0, count - 1, count, True, True)
     path.unlink()
-    assert (position.tolist(), velocity.tolist(), ids.tolist()) == ([[1, 2, 3]], [[2, 2.5, 3]], [2**31 + 5])
+    assert (position.tolist(), velocity.tolist(), ids.tolist()) == (
+        [[1, 2, 3]],
+        [[2, 2.5, 3]],
+        [2**31 + 5],
+    )
 
 
 def test_headers_that_claim_too_much_are_refused_before_memory_is_taken(tmp_path):
@@ -197,7 +221,9 @@ def test_swift_virtual_file(tmp_path):
         for name, dataset in list(file["PartType1"].items()):
             layout = h5py.VirtualLayout((COUNT, *dataset.shape[1:]), dataset.dtype)
             for i, part in enumerate(parts):
-                layout[72 * i : 72 * i + 72] = h5py.VirtualSource(part.name, dataset.name, dataset.shape)
+                layout[72 * i : 72 * i + 72] = h5py.VirtualSource(
+                    part.name, dataset.name, dataset.shape
+                )
             del file["PartType1"][name]
             file["PartType1"].create_virtual_dataset(name, layout)
     assert [snapshot.part_counts for snapshot in find(tmp_path).snapshots] == [(72, 72, 72)]
@@ -209,7 +235,8 @@ def test_swift_virtual_file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "number"), [("snap_12345", 12345), ("snap_028_z000p000", 28), ("L100_z0.5", 100), ("final", None)]
+    ("name", "number"),
+    [("snap_12345", 12345), ("snap_028_z000p000", 28), ("L100_z0.5", 100), ("final", None)],
 )
 def test_snapshot_numbers(name, number, tmp_path):
     assert find(write_hdf5(tmp_path, name, parts=1)).snapshots[0].number == number

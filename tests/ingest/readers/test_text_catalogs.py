@@ -25,7 +25,9 @@ from halodb.ingest.readers.finder_columns import MAX_COLUMNS, plain_names
 from halodb.ingest.readers.streams import MAX_LINE
 
 MAIN = "SELECT main_definition FROM simulations"
-R200B = 1e3 * (pl.col("M200b") / (4 / 3 * 3.141592653589793 * 200 * 0.27 * 2.77536627e11)) ** (1 / 3)
+R200B = 1e3 * (pl.col("M200b") / (4 / 3 * 3.141592653589793 * 200 * 0.27 * 2.77536627e11)) ** (
+    1 / 3
+)
 RETYPED = {
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
@@ -40,7 +42,9 @@ RETYPED = {
 }
 
 
-@pytest.mark.parametrize("name", ["hlist", "tree", "rockstar-pid", "rockstar-ascii", "moria-hlist", "csv"])
+@pytest.mark.parametrize(
+    "name", ["hlist", "tree", "rockstar-pid", "rockstar-ascii", "moria-hlist", "csv"]
+)
 def test_retyped_files_give_the_same_rows(name, tmp_path):
     write, settings, *_ = CATALOG_FORMATS[name]
     run = write(tmp_path)
@@ -61,19 +65,27 @@ def test_retyped_files_give_the_same_rows(name, tmp_path):
         assert_frame_equal(found[1], clean[1], check_exact=True)
 
 
+def assert_is_rvir(radius):
+    """A phantom's mass and radius are interpolated apart, so they need not fit each other."""
+    both = truth().sort("id").with_columns(found=radius).filter(phantom=0)
+    assert (both["found"] * 1e3 / both["Rvir"] - 1).abs().max() < 2e-3
+
+
 def test_a_catalog_without_rvir(tmp_path):
     frame = truth().with_columns(Rvir=R200B, Mvir="M200b", M200b="Mvir")
-    frame = frame.rename({"Rvir": "R200b", "Mvir": "M200b", "M200b": "Mvir", "Mvir_all": "M200b_all"})
+    frame = frame.rename(
+        {"Rvir": "R200b", "Mvir": "M200b", "M200b": "Mvir", "Mvir_all": "M200b_all"}
+    )
     query = "SELECT mass_vir_bound, radius_vir_bound, mass_200m_bound FROM catalog_wide ORDER BY id"
     found, wanted = ingest(write_hlists(tmp_path / "run", frame), query), truth().sort("id")
     assert found["mass_200m_bound"].to_list() == wanted["M200b"].to_list()
-    assert found["radius_vir_bound"].to_list() == pytest.approx(wanted["Rvir"] / 1e3, rel=2e-3)
+    assert_is_rvir(found["radius_vir_bound"])
 
 
 def test_a_catalog_without_any_radius(tmp_path):
     query = "SELECT radius FROM catalog('vir_bound') ORDER BY id"
     found = ingest(write_hlists(tmp_path / "run", truth().drop("Rvir")), query)
-    assert found["radius"].to_list() == pytest.approx(truth().sort("id")["Rvir"] / 1e3, rel=2e-3)
+    assert_is_rvir(found["radius"])
 
 
 def test_mvir_that_holds_m200b(tmp_path, capsys):
@@ -119,7 +131,8 @@ def test_numbers_order_catalogs_and_empty_ones_count(first, tmp_path, capsys):
     run = write_lists(tmp_path / "run", first=first)
     lines = (run / f"out_{first}.list").read_text().splitlines(keepends=True)[:5]
     (run / f"out_{first - 1}.list").write_text("".join(lines).replace("#a = 0.9", "#a = 0.1"))
-    query = "SELECT snapshot, count(id) FROM snapshots LEFT JOIN halos USING (snapshot) GROUP BY 1 ORDER BY min(scale_factor)"
+    query = """SELECT snapshot, count(id) FROM snapshots LEFT JOIN halos USING (snapshot)
+        GROUP BY 1 ORDER BY min(scale_factor)"""
     counts = [0, *map(len, by_snapshot(truth()))]
     assert ingest(run, query).rows() == list(enumerate(counts, first - 1))
     assert "history_id is not unique" in capsys.readouterr().err
@@ -138,7 +151,9 @@ def test_an_unknown_column_of_long_integers(tmp_path):
     frame = truth().with_columns(Tag=pl.col("id") + 2**60, Energy=pl.lit(-(2**60)), Foo=1.5)
     found = read(write_hlists(tmp_path / "seen", frame))
     assert found["tag"].to_list() == frame["Tag"].to_list() and found["energy"].dtype == pl.Float64
-    late = truth().with_columns(Tag=pl.when(pl.col("vmax") == pl.min("vmax")).then(2**60 + 1).otherwise(0))
+    late = truth().with_columns(
+        Tag=pl.when(pl.col("vmax") == pl.min("vmax")).then(2**60 + 1).otherwise(0)
+    )
     run = write_hlists(tmp_path / "late", late)
     with pytest.raises(InputError, match=r"line \d+: .* would lose digits .*units=Tag=integer"):
         read(run)
@@ -147,7 +162,16 @@ def test_an_unknown_column_of_long_integers(tmp_path):
 
 def test_the_renaming_rule():
     labels = ["A[x](500c)", "T/|U|", "M200b", "M200b", "m200b_2", "mass", "1st", "?", "status"]
-    names = ["a_x_500c", "t_u", "m200b", "m200b_3", "m200b_2", "finder_mass", "finder_1st", "finder"]
+    names = [
+        "a_x_500c",
+        "t_u",
+        "m200b",
+        "m200b_3",
+        "m200b_2",
+        "finder_mass",
+        "finder_1st",
+        "finder",
+    ]
     assert plain_names(labels) == [*names, "finder_status"]
 
 
@@ -177,10 +201,15 @@ def test_a_few_hlists_of_a_run(tmp_path):
     run = write_hlists(tmp_path / "run", truth().filter(pl.col("snapshot").is_in([52, 55])))
     with pytest.raises(InputError, match=r"in between is missing.*allow_incomplete"):
         ingest(run)
-    assert ingest(run, "SELECT count(descendant_id) FROM halos", catalogs__allow_incomplete=1).item() == 0
+    assert (
+        ingest(run, "SELECT count(descendant_id) FROM halos", catalogs__allow_incomplete=1).item()
+        == 0
+    )
 
 
-@pytest.mark.parametrize(("chunk", "cause"), [(1, "chunk 1 of this"), (2, r"cover 66.7% of the box")])
+@pytest.mark.parametrize(
+    ("chunk", "cause"), [(1, "chunk 1 of this"), (2, r"cover 66.7% of the box")]
+)
 def test_a_missing_chunk(chunk, cause, tmp_path):
     write_chunks(tmp_path)
     assert len(find(tmp_path / "halos_53.1.ascii").catalogs[0].paths) == 3
@@ -195,9 +224,11 @@ def test_a_missing_tree_file(tmp_path):
     (tmp_path / "tree_1_1_1.dat").unlink()
     with pytest.raises(InputError, match=r"tree_1_1_1.dat: is missing"):
         find(tmp_path)
-    assert "part of the box" in find(tmp_path, catalogs__allow_incomplete=True).catalogs[0].warnings[0]
-    for path in list(tmp_path.glob("tree_*"))[:]:
-        path.unlink() if path.name != "tree_0_0_0.dat" else None
+    assert (
+        "part of the box" in find(tmp_path, catalogs__allow_incomplete=True).catalogs[0].warnings[0]
+    )
+    for path in sorted(tmp_path.glob("tree_*"))[1:]:
+        path.unlink()
     with pytest.raises(InputError, match=r"tree_0_0_1.dat: is missing"):  # Only the index tells.
         find(tmp_path)
 
@@ -228,7 +259,10 @@ def test_tree_files_stream(tmp_path, monkeypatch):
 def test_a_missing_corner_of_the_box(tmp_path, capsys):
     last = by_snapshot(truth())[-1].with_columns(upid=-1, pid=-1)
     copies = [
-        last.with_columns(pl.col("id") + 10_000 * n, *(pl.col(x) / 2 + 6 * (n >> i & 1) for i, x in enumerate("xyz")))
+        last.with_columns(
+            pl.col("id") + 10_000 * n,
+            *(pl.col(x) / 2 + 6 * (n >> i & 1) for i, x in enumerate("xyz")),
+        )
         for n in range(8)
     ]
     ingest(write_hlists(tmp_path / "whole", pl.concat(copies)))
