@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from halodb.compute.arrays import Floats, Ints
 from halodb.compute.tlt.histograms import count_by_density
 from halodb.compute.tlt.moments import COUNT, VOLUME, measure_moments
 from halodb.compute.tlt.objects import Objects, Scales, find_objects
+from halodb.compute.tlt.parameters import Parameters, web_cells
 from halodb.compute.tlt.profiles import (
     CONCENTRATIONS,
     Profiles,
@@ -20,22 +20,11 @@ from halodb.compute.tlt.profiles import (
     profiles_of,
 )
 from halodb.compute.tlt.tree import PeakTree, build_tree
-from halodb.compute.tlt.web import distances_to_web, largest_objects, web_cells
+from halodb.compute.tlt.web import distances_to_web, largest_objects
 from halodb.compute.tlt.workspace import CHUNK, Arrays, Workspace, chunks
 
 # 0.1 to 1000, twenty to a decade.
 WEB_DENSITIES = 10.0 ** (np.arange(-20, 61) / 20)
-
-
-@dataclass(frozen=True)
-class Parameters:
-    persistence: float = 10.0
-    thresholds: tuple[float, ...] = (80.0,)
-    min_particles: int = 100
-    profile_bins_per_dex: int = 5
-    concentration_densities: tuple[float, float] = (80.0, 800.0)
-    web_thresholds: tuple[float, ...] = (3.0, 4.0, 5.0, 6.0)
-    web_cells: int | None = None
 
 
 class Analysis(NamedTuple):

@@ -23,14 +23,6 @@ def mesh_cell(position: Float32 | Floats, box: float, cells: int) -> Ints:
     return np.asarray((index[:, 0] * cells + index[:, 1]) * cells + index[:, 2])
 
 
-def bias_cells(box: float, particles: int, inner: float) -> int:
-    """The default mesh: cells of a sixth of the inner radius, or half if particles are sparse."""
-    import scipy.fft  # Every ingest loads this file, and few need it.
-
-    cells = min(max(math.cbrt(particles), 2 * box / inner), 6 * box / inner, 512)
-    return int(scipy.fft.next_fast_len(math.ceil(cells - 1e-9), real=True))
-
-
 def _count_on_mesh(space: Workspace, cells: int) -> Float32:
     """The particles in each cell, by nearest grid point."""
     space.shelf.put("mesh", {"cells": np.array([cells])})

@@ -102,10 +102,10 @@ def _structure(moments: Floats, peak_position: Float32, sizes: Arrays, scales: S
 
     shaped = ~spans_box & (count >= _FEWEST_FOR_SHAPE)
     tensor = mean[shaped][:, TENSOR + np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])]
-    values, vectors = np.linalg.eigh(tensor - offset[shaped, :, None] * offset[shaped, None, :])
+    values, frames = np.linalg.eigh(tensor - offset[shaped, :, None] * offset[shaped, None, :])
     axes, direction = np.full((2, len(count), 3), np.nan)
     axes[shaped] = np.sqrt(np.maximum(values, 0))
-    direction[shaped] = vectors[:, :, 2] * np.where(vectors[:, 2:, 2] < 0, -1, 1)
+    direction[shaped] = frames[:, :, 2] * np.where(frames[:, 2:, 2] < 0, -1, 1)
     axes[axes[:, 2] == 0] = np.nan
 
     # The Hubble flow is radial, and adds nothing to the angular momentum.
@@ -119,6 +119,7 @@ def _structure(moments: Floats, peak_position: Float32, sizes: Arrays, scales: S
         "spin": np.linalg.norm(specific, axis=1) / circular,
         "spans_box": spans_box,
     }
-    for prefix, vector in (("", position), ("v", velocity), ("major_", direction), ("j", specific)):
+    vectors = {"": position, "v": velocity, "major_": direction, "specific_j": specific}
+    for prefix, vector in vectors.items():
         columns |= {prefix + axis: vector[:, index] for index, axis in enumerate("xyz")}
     return columns

@@ -3,8 +3,6 @@
 See Busch & White (2020), section 4.
 """
 
-import math
-
 import numpy as np
 
 from halodb.compute.arrays import Floats, Int32, Ints
@@ -55,11 +53,6 @@ def object_of(tree: PeakTree, threshold: float) -> Ints:
     """The peak whose TH+ object holds each peak's particles above the threshold."""
     separate = tree.rho_lim <= threshold
     return np.flatnonzero(separate)[collapse(tree.parent, separate)[0]]
-
-
-def web_cells(particles: int) -> int:
-    """The default mesh for distances: about two particle spacings a cell, as in the paper."""
-    return min(max(round(math.cbrt(particles) / 2), 64), 1024)
 
 
 def distances_to_web(

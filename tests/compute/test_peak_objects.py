@@ -9,10 +9,11 @@ from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
 from halodb.compute.cosmology import GRAVITY
-from halodb.compute.tlt.analysis import Parameters, analyze
+from halodb.compute.tlt.analysis import analyze
 from halodb.compute.tlt.field import bias_field, mesh_cell
 from halodb.compute.tlt.halos import locate_centers, match_peaks, share_objects
 from halodb.compute.tlt.objects import Scales
+from halodb.compute.tlt.parameters import Parameters
 from halodb.compute.tlt.profiles import nfw_concentration
 from halodb.compute.tlt.tree import members
 from halodb.compute.tlt.workspace import in_memory
@@ -82,7 +83,7 @@ def test_every_property_of_every_object(box):
                 continue
             assert abs(wrapped(center - box.tree.position[peak] - x.mean(axis=0))).max() < 1e-12
             j = SCALE_FACTOR * np.cross(x - x.mean(axis=0), v - v.mean(axis=0)).mean(axis=0)
-            np.testing.assert_allclose([found["j" + a] for a in "xyz"], j, atol=1e-10)
+            np.testing.assert_allclose([found["specific_j" + a] for a in "xyz"], j, atol=1e-10)
             radius = SCALE_FACTOR * np.cbrt(3 * volume / 4 / np.pi)
             speed = np.sqrt(GRAVITY * found["mass"] / radius)
             assert found["spin"] == pytest.approx(

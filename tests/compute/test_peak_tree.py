@@ -5,9 +5,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from shared_data import shared
 
-from halodb.compute.tlt.analysis import Parameters, analyze
+from halodb.compute.tlt.analysis import analyze
 from halodb.compute.tlt.local import round_density, shelve_block_peaks
 from halodb.compute.tlt.objects import Scales
+from halodb.compute.tlt.parameters import Parameters
 from halodb.compute.tlt.tree import build_tree, members
 from halodb.compute.tlt.web import object_of
 from halodb.compute.tlt.workspace import in_memory

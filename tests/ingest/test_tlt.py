@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 from scipy.spatial import KDTree
 
 import halodb
-from halodb.ingest.modules.tlt import module, particles
+from halodb.ingest.modules.tlt import particles, snapshot
 from halodb.store.errors import InputError
 from halodb.store.tables.tlt import BASIC_COLUMNS, SUFFIXES, TABLES
 
@@ -150,7 +150,7 @@ def test_snapshots_alone_give_the_peaks(run, stored, tmp_path):
 
 def test_an_update_keeps_the_tessellation_and_its_particles(run, stored, tmp_path, monkeypatch):
     ingest(run, tmp_path / "db")
-    monkeypatch.setattr(module, "analyze", None)
+    monkeypatch.setattr(snapshot, "analyze", None)
     assert ingest(run, tmp_path / "db", compute="so,tlt").changed
     tables = everything(tmp_path / "db")
     for view in ("peaks", "particle_peaks"):
@@ -170,6 +170,35 @@ def test_a_uniform_box_has_one_peak_and_no_bias(run, tmp_path, capsys):
     ]
     assert tables["tessellations"]["percolation_density"].item() == pytest.approx(1, rel=1e-4)
     assert len(tables["web_distances"]) == 0
+
+
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("memory", [None, "1MB"])
+def test_a_box_of_a_few_particles(run, tmp_path, count, memory):
+    path = shutil.copy(run / "snapshot_055.hdf5", tmp_path)
+    with h5py.File(path, "r+") as file:
+        for name in list(file["PartType1"]):
+            values = file["PartType1"].pop(name)[:count]
+            file["PartType1"][name] = values
+        header = file["Header"].attrs
+        for name in ("NumPart_ThisFile", "NumPart_Total"):
+            header[name] = header[name] // 32**3 * count
+        header["MassTable"] = header["MassTable"] * 32**3 / count
+    ingest(path, tmp_path / "db", memory=memory)
+    tables = everything(tmp_path / "db")
+    assert tables["peaks"]["n_with_subpeaks"].to_list() == [count]
+    assert tables["peaks"]["volume_uh_plus"].item() == pytest.approx(12**3)
+    assert len(tables["particle_peaks"]) == count
+
+
+def test_a_catalog_without_halos(tmp_path, stored):
+    (hlist,) = copy_box32(tmp_path / "run", first=55).glob("hlist*")
+    lines = hlist.read_text().splitlines(keepends=True)
+    hlist.write_text("".join(line for line in lines if line.startswith("#")))
+    ingest(tmp_path / "run", tmp_path / "db")
+    tables = everything(tmp_path / "db")
+    assert len(tables["halo_peaks"]) == 0
+    assert tables["peaks"]["peak_id"].equals(stored["peaks"]["peak_id"])
 
 
 def test_repeated_particle_ids_are_refused(run, tmp_path):

@@ -4,7 +4,6 @@ import pytest
 from databases import copy_box32
 
 import halodb
-from halodb.query.tlt import Tlt
 from halodb.store.errors import QueryError
 
 
@@ -19,7 +18,7 @@ def db(tmp_path_factory):
 
 
 def test_without_a_filter_the_objects_hold_all_mass_above_a_threshold(db):
-    tlt = Tlt(db)
+    tlt = db.tlt
     for objects, threshold in ((tlt.objects(), 80), (tlt.objects("TH+", 2), 2)):
         web = tlt.web().filter(threshold=threshold).row(0, named=True)
         assert objects["mass"].sum() == pytest.approx(web["total_mass"])
@@ -31,7 +30,7 @@ def test_without_a_filter_the_objects_hold_all_mass_above_a_threshold(db):
 
 
 def test_distance_percentiles(db):
-    found = Tlt(db).web_distances([10, 50, 100])
+    found = db.tlt.web_distances([10, 50, 100])
     assert found["threshold"].to_list() == [3, 4, 5, 6]
     rows = db.sql("FROM web_distances WHERE threshold = 4")
     cells = np.repeat(
@@ -43,7 +42,7 @@ def test_distance_percentiles(db):
 
 
 def test_bias_of_ids_frames_and_groups(db):
-    tlt, halos = Tlt(db), db.catalog("tlt80", snapshot=55)
+    tlt, halos = db.tlt, db.catalog("tlt80", snapshot=55)
     hosts = halos.filter(~pl.col("is_subhalo"))
     query = "SELECT avg(bias) FROM halo_peaks WHERE list_contains(?, id)"
     expected = db.sql(query, [hosts["id"].to_list()]).item()
@@ -57,7 +56,7 @@ def test_bias_of_ids_frames_and_groups(db):
 
 
 def test_assembly_bias_splits_each_mass_bin_by_rho_lim(db):
-    tlt = Tlt(db)
+    tlt = db.tlt
     found, objects = tlt.assembly_bias(2), tlt.objects("TH+", 2)
     assert len(found) >= 5
     for (low, high), rows in found.group_by("mass_low", "mass_high"):
@@ -71,15 +70,15 @@ def test_assembly_bias_splits_each_mass_bin_by_rho_lim(db):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda db: Tlt(db).peaks(snapshot=54), "was not tessellated, but only 55"),
-        (lambda db: Tlt(db).web(simulation="other"), "other has no tessellation"),
-        (lambda db: Tlt(db).objects("TH"), "The kinds are"),
-        (lambda db: Tlt(db).objects("UH+", 80), "have no threshold"),
-        (lambda db: Tlt(db).assembly_bias(200), "no threshold 200"),
-        (lambda db: Tlt(db).web_distances([120]), "from 0 to 100"),
-        (lambda db: Tlt(db).bias([-5]), "has no id -5"),
-        (lambda db: Tlt(db).bias(db.catalog("tlt80")), "Snapshot 54 of run was not tessellated"),
-        (lambda db: Tlt(db).bias(pl.DataFrame({"mass": [1]})), "no column id or peak_id"),
+        (lambda db: db.tlt.peaks(snapshot=54), "was not tessellated, but only 55"),
+        (lambda db: db.tlt.web(simulation="other"), "other has no tessellation"),
+        (lambda db: db.tlt.objects("TH"), "The kinds are"),
+        (lambda db: db.tlt.objects("UH+", 80), "have no threshold"),
+        (lambda db: db.tlt.assembly_bias(200), "no threshold 200"),
+        (lambda db: db.tlt.web_distances([120]), "from 0 to 100"),
+        (lambda db: db.tlt.bias([-5]), "has no id -5"),
+        (lambda db: db.tlt.bias(db.catalog("tlt80")), "Snapshot 54 of run was not tessellated"),
+        (lambda db: db.tlt.bias(pl.DataFrame({"mass": [1]})), "no column id or peak_id"),
     ],
 )
 def test_what_was_not_computed_is_an_error(db, call, message):

@@ -24,10 +24,6 @@ class Tracers(NamedTuple):
     order: Ints
 
 
-def definition_name(threshold: float) -> str:
-    return f"tlt{np.format_float_positional(threshold, trim='-')}"
-
-
 def tracers_of(frame: Frame) -> Tracers | None:
     context, catalog = frame.context, frame.snapshot.catalog
     if catalog is None or context.finder is None:

@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from halodb.compute.tlt.analysis import Parameters
-from halodb.compute.tlt.field import bias_cells
+import numpy as np
+
+from halodb.compute.tlt.parameters import Parameters, bias_cells
 from halodb.ingest.context import Context
 from halodb.ingest.settings import (
     Setting,
@@ -95,6 +96,10 @@ class BiasMesh(NamedTuple):
     inner: float
     outer: float
     cells: int
+
+
+def definition_name(threshold: float) -> str:
+    return f"tlt{np.format_float_positional(threshold, trim='-')}"
 
 
 def parameters_of(settings: Settings) -> Parameters:

@@ -1,0 +1,86 @@
+"""Tessellate one snapshot, and write all its results."""
+
+import numpy as np
+
+from halodb.compute.arrays import Floats
+from halodb.compute.tlt.analysis import analyze
+from halodb.compute.tlt.field import bias_field, mesh_cell
+from halodb.compute.tlt.halos import locate_centers, match_peaks
+from halodb.compute.tlt.objects import Scales
+from halodb.compute.tlt.parameters import Parameters, web_cells
+from halodb.compute.tlt.workspace import Workspace
+from halodb.ingest.frame import Frame
+from halodb.ingest.memory import BASELINE, format_size
+from halodb.ingest.modules.tlt import tables
+from halodb.ingest.modules.tlt.halos import Tracers, boundary_of
+from halodb.ingest.modules.tlt.jobs import workspace_of
+from halodb.ingest.modules.tlt.particles import write_particles
+from halodb.ingest.modules.tlt.settings import BiasMesh, definition_name
+from halodb.ingest.results import Result, write_result
+from halodb.store.cache import Draft
+from halodb.store.errors import InputError
+from halodb.store.tables.tlt import HALO_PEAKS, PEAK_OBJECTS, PEAK_PROFILES, PEAKS
+
+# What merging the blocks' trees takes, per particle of the box.
+_TREE_BYTES = 6
+
+
+def write_snapshot(
+    draft: Draft, frame: Frame, tracers: Tracers | None, parameters: Parameters, mesh: BiasMesh
+) -> None:
+    """The entry's own value lists the cache keys of the particle files."""
+    context, snapshot, box = frame.context, frame.snapshot, frame.context.box
+    _check_memory(frame, parameters, mesh)
+    space = workspace_of(frame)
+    scales = Scales(box, space.particles, context.particle_mass, snapshot.scale_factor)
+    found = analyze(space, scales, parameters)
+    tree = found.tree
+    if len(np.unique(tree.id)) < len(tree.id) or tree.id.min() < 0:
+        raise InputError(
+            f"{frame.source.snapshot.paths[0]}: its particle IDs repeat or are negative, so "
+            "they cannot name the peaks. Leave tlt out of --compute."
+        )
+    positions = [tree.position.astype(np.float64), *([tracers.position] if tracers else [])]
+    bias = _bias(frame, space, mesh, positions)
+    small, boundaries = tables.web_tables(found, scales, mesh), {}
+    halo_id = np.full(len(tree.id), -1)
+    if tracers:
+        centers = locate_centers(space, tracers.position, frame.source.cells)
+        match = match_peaks(tree, centers, tracers.position, tracers.radius, tracers.order, box)
+        halo_id[match[match >= 0]] = tracers.id[match >= 0]
+        small[HALO_PEAKS.name] = tables.halo_table(tree, tracers.id, centers, match, bias[1])
+        boundaries = {
+            definition_name(objects.floor): boundary_of(objects, tracers, centers)
+            for objects in found.objects
+            if objects.kind == "TH+"
+        }
+    parts = write_particles(frame, space, draft.key) if context.settings["tlt.particles"] else []
+    draft.add_table(PEAKS.name, snapshot.number, tables.peak_tables(found, halo_id, bias[0]))
+    draft.add_table(PEAK_OBJECTS.name, snapshot.number, tables.object_tables(found))
+    draft.add_table(PEAK_PROFILES.name, snapshot.number, tables.profile_tables(found, space.shelf))
+    write_result(draft, snapshot.number, Result(boundaries, small, value=parts))
+
+
+def _check_memory(frame: Frame, parameters: Parameters, mesh: BiasMesh) -> None:
+    """The merged tree and the meshes cover the whole box, however small the tiles are."""
+    count = frame.source.snapshot.count
+    distance_cells = parameters.web_cells or web_cells(count)
+    need = max(_TREE_BYTES * count, 4 * distance_cells**3, 16 * mesh.cells**3)
+    if need > frame.context.executor.memory + BASELINE / 4:
+        frame.context.report.warn(
+            f"The peak tree and its meshes need about {format_size(need)} at once, so the "
+            "memory budget may be exceeded. tlt.bias_cells and tlt.web_cells size the meshes."
+        )
+
+
+def _bias(frame: Frame, space: Workspace, mesh: BiasMesh, positions: list[Floats]) -> list[Floats]:
+    inner, outer, cells = mesh
+    field = bias_field(space, cells, inner, outer)
+    if field is None:
+        frame.context.report.warn(
+            f"Snapshot {frame.snapshot.number} has no bias: its matter is not positively "
+            f"correlated throughout {inner:.3g} to {outer:.3g} Mpc/h, or the mesh is too coarse. "
+            "See tlt.bias_radii and tlt.bias_cells."
+        )
+        return [np.full(len(position), np.nan) for position in positions]
+    return [field.ravel()[mesh_cell(p, space.box, cells)].astype(np.float64) for p in positions]
