@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from halodb.ingest.inputs import Probe, Reader
-from halodb.ingest.readers import SNAPSHOT_READERS
+from halodb.ingest.readers import CATALOG_READERS, SNAPSHOT_READERS
 from halodb.ingest.readers.snapshot_parts import PART
 from halodb.ingest.readers.streams import COMPRESSED_ENDING, open_input
 from halodb.ingest.settings import Settings
@@ -29,11 +29,22 @@ class Scan:
 
     def ruins(self, reader: Reader) -> Iterator[InputError]:
         """An error for each file that is named like the reader's, but is not one of them."""
-        shapes = {name_shape(path) for path in self.claimed.get(reader, ())} if self.others else ()
+        shapes: dict[str, set[Path]] = defaultdict(set)
+        for path in (
+            self.claimed.get(reader, ()) if self.others or reader in CATALOG_READERS else ()
+        ):
+            shapes[name_shape(path)].add(path.parent)
         for path, error in self.others.items():
             name = COMPRESSED_ENDING.sub("", path.name)
             if re.fullmatch(reader.usual_name or "", name) or name_shape(path) in shapes:
                 yield error or unrecognised(path, "is truncated, or in no format that halodb reads")
+        # Damage may also make a catalog look like one of another format.
+        for other in CATALOG_READERS if reader in CATALOG_READERS else ():
+            for path in self.claimed.get(other, ()) if other is not reader else ():
+                if path.parent in shapes.get(name_shape(path), ()):
+                    yield InputError(
+                        f"{path}: is not in the format of those beside it ({reader.format})"
+                    )
 
 
 def name_shape(path: Path) -> str:

@@ -20,6 +20,7 @@ from halodb.ingest.readers.finder_columns import (
 from halodb.ingest.readers.parquet_table import TableFile, arrow_errors
 from halodb.ingest.readers.streams import MAX_LINE, head_text, line_blocks, line_too_long, open_text
 from halodb.ingest.readers.text_table import bad_value
+from halodb.ingest.report import counted
 from halodb.store.errors import InputError
 from halodb.store.exchange import sidecar
 
@@ -68,23 +69,21 @@ def _header(line: str) -> tuple[str, list[str]]:
 
 
 def open_csv(path: Path) -> TableFile | None:
-    """The header is the last line of names before the rows. The first rows suggest the types."""
+    """The header is the first line of names that fits the next row. Some rows suggest the types."""
     with open_text(path) as file:
         raw = list(islice(iter(lambda: file.readline(MAX_LINE + 1), b""), _MAX_PREAMBLE + _SAMPLE))
     if raw and len(raw[0]) > MAX_LINE:
         raise line_too_long(path)
     lines = [line.decode(errors="replace").strip("\r\n") for line in raw]
-    found = None
-    for index, line in enumerate(lines[:_MAX_PREAMBLE]):
-        delimiter, labels = _header(line)
-        rows = (_fields(row, delimiter) for row in lines[index + 1 :] if _is_row(row))
-        if labels and (not found or len(next(rows, [])) == len(labels)):
-            found = index, delimiter, labels
-        elif found and _is_row(line):
-            break
-    if found is None:
+    found = [(index, *_header(line)) for index, line in enumerate(lines[:_MAX_PREAMBLE])]
+    if not (found := [header for header in found if header[2]]):
         return None
-    index, delimiter, labels = found
+
+    def fits(header: tuple[int, str, list[str]]) -> bool:
+        row = next(filter(_is_row, lines[header[0] + 1 :]), "")
+        return len(_fields(row, header[1])) == len(header[2])
+
+    index, delimiter, labels = next(filter(fits, found), found[0])
     sample = [_fields(line, delimiter) for line in lines[index + 1 :] if _is_row(line)]
     types: dict[str, str | None] = {}
     for at, label in enumerate(labels):
@@ -131,8 +130,11 @@ def csv_batches(table: TableFile, columns: Sequence[FinderColumn]) -> Iterator[l
         if table.delimiter == " ":
             rows = [b" ".join(row.split()) for row in rows]
         text = b"\n".join([*rows, b""])
-        if not text.isascii():
-            text = text.decode(errors="replace").encode()
+        try:
+            text.decode()
+        except UnicodeDecodeError as error:
+            line = numbers[text.count(b"\n", 0, error.start)]
+            raise InputError(f"{table.path}, line {line}: is no UTF-8. Save it as that.") from None
         faults: list[Any] = []
 
         def note(row: Any, faults: list[Any] = faults) -> str:
@@ -151,7 +153,8 @@ def csv_batches(table: TableFile, columns: Sequence[FinderColumn]) -> Iterator[l
         if faults:
             raise InputError(
                 f"{table.path}, line {numbers[min(faults[0].number, len(rows)) - 1]}: it has "
-                f"{faults[0].actual_columns} values, but the header names {len(labels)} columns"
+                f"{counted(faults[0].actual_columns, 'value')}, but the header names "
+                f"{len(labels)} columns"
             )
         if len(strings) != len(rows):
             raise InputError(f"{table.path}: after line {numbers[0]}, a value spans several lines")

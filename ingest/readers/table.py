@@ -114,7 +114,8 @@ def _is_catalog(table: TableFile | None, probe: Probe) -> bool:
     keys = set(map(snake_case, table.types))
     mapped = {snake_case(label) for label in table_of(probe.settings, "catalogs.columns").values()}
     is_mapped = mapped and len(keys & mapped) > len(mapped) / 2
-    return bool(probe.is_given or table.description or is_mapped or set(NEEDED) <= keys)
+    is_ours = set(NEEDED) <= keys and any(key.startswith(("mass_", "radius_")) for key in keys)
+    return bool(probe.is_given or table.description or is_mapped or is_ours)
 
 
 def _exported(types: Mapping[str, str], exported: Description) -> Mapped:

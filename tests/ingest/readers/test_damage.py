@@ -74,8 +74,7 @@ def test_damaged_catalogs(name, tmp_path):
     run = write(tmp_path / "run")
     clean = read(run, **settings)
     is_sealed = name.partition(".")[2] in COMPRESSORS and name != "hlist.zst"  # by a checksum
-    is_hdf5 = name in ("moria-tree", "moria-catalog")  # HDF5 itself may hang on a changed byte.
-    for _, damage, _ in damaged(run, [cut] if is_hdf5 else [cut, hole, scribble], name):
+    for _, damage, _ in damaged(run, [cut, hole, scribble], name):
         with clear_error_allowed(run):
             found = read(run, **settings)
             if is_sealed or (
@@ -98,8 +97,8 @@ def test_damaged_snapshots(name, tmp_path):
         source = ParticleSource(snapshot, snapshot.header.box_size, True, True)
         return np.concatenate([source.read(span).position for span in source.spans(100)])
 
-    clean, is_hdf5 = particles(), any(run.glob("*.hdf5"))
-    for _, damage, _ in damaged(run, [cut] if is_hdf5 else [cut, scribble, scribble], name):
+    clean = particles()
+    for _, damage, _ in damaged(run, [cut, scribble, scribble], name):
         with clear_error_allowed(run):
             found = particles()
             assert damage is not cut and found.shape == clean.shape

@@ -71,6 +71,13 @@ def test_a_ruined_catalog_is_not_passed_over(content, name, tmp_path):
         find(tmp_path)
 
 
+def test_a_catalog_that_damage_turned_into_another_format(tmp_path):
+    last = write_hlists(tmp_path) / "hlist_1.00000.list"
+    last.write_text(last.read_text().replace("Mpc/h\n", "Mpc/h\nstray\n"))
+    with pytest.raises(InputError, match=f"{last.name}: is not in the format of those beside it"):
+        find(tmp_path)
+
+
 @pytest.mark.parametrize("write", [write_gadget, write_hdf5])
 def test_a_ruined_or_unlinked_snapshot_is_not_passed_over(write, tmp_path):
     last = sorted(series(tmp_path, write, "L25_{:03d}", parts=1).iterdir())[-1]

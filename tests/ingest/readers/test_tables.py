@@ -197,3 +197,10 @@ def test_bad_settings_files(text, cause, tmp_path):
     (tmp_path / "run.toml").write_text(text)
     with pytest.raises(InputError, match=f"run.toml: .*{cause}"):
         given_settings(None, tmp_path / "run.toml")
+
+
+def test_text_in_a_code_page_is_refused(tmp_path):
+    path = write_csv(tmp_path) / "halos.csv"
+    path.write_bytes(path.read_text().replace("central", "größer").encode("cp1252"))
+    with pytest.raises(InputError, match=r"halos.csv, line \d+: is no UTF-8"):
+        read(tmp_path, **TABLE_SETTINGS)
