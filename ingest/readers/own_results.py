@@ -15,6 +15,7 @@ _MAKERS = {
     "tlt": r"tlt.*",
     "shells": r"sp_shell",
 }
+_BUILT_ON_SO = ("splashback", "ghosts", "shells")
 
 
 def _maker(definition: str | None) -> str | None:
@@ -25,12 +26,12 @@ def _maker(definition: str | None) -> str | None:
 
 def held_results(module: str, layout: Layout) -> str | None:
     """Why a module must not run on catalogs of this layout, in the words of an obstacle."""
-    is_held = any(_maker(boundary.name) == module for boundary in layout.boundaries)
-    if is_held or (module == "ghosts" and layout.ghost):
-        return (
-            "the catalogs hold such results already "
-            "(to compute them anew, give --set catalogs.recompute=true)"
-        )
+    held = {_maker(boundary.name) for boundary in layout.boundaries}
+    advice = "(to compute them anew, give --set catalogs.recompute=true)"
+    if module in held or (module == "ghosts" and layout.ghost):
+        return f"the catalogs hold such results already {advice}"
+    if module in _BUILT_ON_SO and "so" in held:
+        return f"it needs halodb's own SO radii, and the catalogs bring theirs {advice}"
     return None
 
 

@@ -11,7 +11,9 @@ from shared_data import BOX32
 
 import halodb
 from halodb import InputError
+from halodb.ingest.modules import all_modules
 from halodb.ingest.readers import moria_cells
+from halodb.ingest.readers.own_results import held_results
 
 GHOST_ID = 2**55 + 1
 
@@ -104,6 +106,14 @@ def test_what_moria_measured_is_computed_again_only_on_request(haunted, tmp_path
     assert (kept.modules, anew.modules) == ((), ("so",))
     assert "sp_p75" in kept.definitions and "sp_p75" not in anew.definitions
     assert sql(tmp_path / "db", "SELECT simulation FROM halos WHERE is_ghost").rows() == [("kept",)]
+
+
+def test_no_module_runs_without_one_that_it_requires(tmp_path):
+    layout = find(write_moria_tree(tmp_path)).catalogs[0].layout
+    for name, module in all_modules().items():
+        if any(held_results(required, layout) for required in module.requires):
+            assert held_results(name, layout)
+    assert held_results("shells", layout) and not held_results("tlt", layout)
 
 
 def test_a_tree_that_claims_more_than_it_holds(tmp_path):
