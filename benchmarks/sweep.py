@@ -9,9 +9,11 @@ import time
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 from common import Usage, best_time, parser, report, run_python, unpacked
 from scipy.spatial import cKDTree
 
+import halodb
 from halodb.compute.potential import potential
 from halodb.compute.threads import kernel_with, run_ranges
 
@@ -36,11 +38,11 @@ def baseline(run: Path) -> float:
     return time.perf_counter() - began
 
 
-def ingest(run: Path, compute: str, *options: object) -> Usage:
+def ingest(run: Path, compute: str, *options: object, database: Path | None = None) -> Usage:
+    known = ("softening=0.008", "sigma_8=0.82", "n_s=0.95", "omega_b=0.0469")
+    settings = [f"--set=simulation.{value}" for value in known if run != DEMO]
     with tempfile.TemporaryDirectory() as folder:
-        known = ("softening=0.008", "sigma_8=0.82", "n_s=0.95", "omega_b=0.0469")
-        settings = [f"--set=simulation.{value}" for value in known]
-        arguments = (run, Path(folder, "db"), "--compute", compute, *settings, *options)
+        arguments = (run, database or Path(folder, "db"), "--compute", compute, *settings, *options)
         return run_python("-m", "halodb", "ingest", *arguments)
 
 
@@ -54,12 +56,30 @@ def speed(data: Path) -> None:
         report(f"{compute} over the baseline", ratio, f"at most {target}", ratio <= target, detail)
 
 
+def copies(one: Path, eight: Path) -> None:
+    """The copies of a halo keep its `depth_first_id`."""
+    query = """
+        SELECT depth_first_id, definition, radius, radius_error
+        FROM halos NATURAL JOIN boundaries NATURAL JOIN splashback_errors"""
+    with halodb.open(one) as first, halodb.open(eight) as second:
+        both = first.sql(query).join(second.sql(query), on=["depth_first_id", "definition"])
+    for name, noise in (
+        ("sp_mean", 1e-5),
+        ("sp_p75", 0.4 * pl.col("radius_error") / pl.col("radius")),
+    ):
+        change = (pl.col("radius_right") / pl.col("radius") - 1).abs()
+        own = both.filter(definition=name).select(change=change, is_near=change < noise)
+        share, detail = own["is_near"].mean(), f"The median change is {own['change'].median():.1e}"
+        report(f"Copies of {name} within the noise", share, "at least 0.99", share >= 0.99, detail)
+
+
 def scaling(data: Path) -> None:
     """Start-up is the peak of the same ingest of box32, less what its own particles take."""
-    ingest(DEMO, "splashback")
-    small, one, eight = (
-        ingest(run, "splashback") for run in (DEMO, unpacked(data), unpacked(data, 2))
-    )
+    small = min((ingest(DEMO, "splashback") for _ in range(2)), key=lambda usage: usage.peak_bytes)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {tile: Path(folder, str(tile)) for tile in (1, 2)}
+        one, eight = (ingest(unpacked(data, k), "splashback", database=paths[k]) for k in paths)
+        copies(paths[1], paths[2])
     ratio, detail = eight.seconds / one.seconds, f"{eight.seconds:.1f} s and {one.seconds:.1f} s"
     report("Time at --tile 2 over --tile 1", ratio, "at most 8", ratio <= 8, detail)
     for tile, usage in ((1, one), (2, eight)):
@@ -70,14 +90,15 @@ def scaling(data: Path) -> None:
 
 def budget(data: Path) -> None:
     run = unpacked(data, 2)
-    ingest(DEMO, "splashback,ghosts", "--memory", "1MB")
+    small = min(ingest(DEMO, "splashback,ghosts").peak_bytes for _ in range(2))
     free = ingest(run, "splashback,ghosts")
     limit = free.peak_bytes // 2
     bounded = ingest(run, "splashback,ghosts", "--memory", limit)
     ratio = bounded.peak_bytes / limit
     detail = (
         f"{bounded.peak_bytes / 1e6:.0f} MB in {bounded.seconds:.0f} s; "
-        f"unbounded, {free.peak_bytes / 1e6:.0f} MB in {free.seconds:.0f} s"
+        f"unbounded, {free.peak_bytes / 1e6:.0f} MB in {free.seconds:.0f} s; "
+        f"box32, {small / 1e6:.0f} MB"
     )
     report("Peak over a budget of half the unbounded", ratio, "at most 1.25", ratio <= 1.25, detail)
 

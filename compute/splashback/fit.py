@@ -19,7 +19,7 @@ _lock = threading.RLock()
 
 @dataclass(frozen=True)
 class Universe:
-    """In a self-similar universe `n_s` is the slope of the whole power spectrum."""
+    """In a self-similar universe `n_s` is the slope of the whole power spectrum, or NaN."""
 
     cosmology: Cosmology
     omega_b: float
@@ -28,7 +28,7 @@ class Universe:
 
     @property
     def is_self_similar(self) -> bool:
-        return abs(self.cosmology.omega_m - 1) < 1e-6 and self.n_s <= 0
+        return abs(self.cosmology.omega_m - 1) < 1e-6 and not self.n_s > 0
 
 
 @cache
@@ -72,7 +72,7 @@ def peak_height(universe: Universe, mass: Floats, a: float) -> Floats:
     from colossus.lss import peaks
 
     height, known = np.full(len(mass), np.nan), mass > 0
-    if not known.any():
+    if not known.any() or math.isnan(universe.n_s):
         return height
     with _current(universe):
         if universe.is_self_similar:  # exact at every scale, which Colossus' tables are not

@@ -58,7 +58,8 @@ def track_members(
     squares = squares_from(grid, rows, centers)
     counts = counts_above(squares, rows.start, np.append(densities, epoch.density_200m))
     radius = np.cbrt(counts[:, -1] / (4 / 3 * math.pi * epoch.density_200m))
-    limit = rules.removal_radius * np.where(unseen, radius, halos["bound_radius"])
+    is_sized = ~unseen & (halos["bound_radius"] > 0)
+    limit = rules.removal_radius * np.where(is_sized, halos["bound_radius"], radius)
     members = keep(members, squares <= spread(limit**2, members))
 
     tracks = blank_tracks(len(halos))

@@ -52,7 +52,7 @@ def against_fit(db: "Database", simulation: str, definition: str, particles: int
         )
     query = "SELECT omega_m, omega_lambda, h, coalesce(omega_b, 0), sigma_8, n_s FROM simulations"
     values = db.sql(f"{query} WHERE simulation = ?", [simulation]).row(0)
-    universe = Universe(Cosmology(*values[:3]), *values[3:])
+    universe = Universe(Cosmology(*values[:3]), *(np.nan if v is None else v for v in values[3:]))
     percentiles = [] if definition == "sp_mean" else [float(definition.removeprefix("sp_p"))]
     parts = []
     for part in hosts.sort("scale_factor").partition_by("scale_factor"):

@@ -1,5 +1,7 @@
 """The accretion rate and peak height of every halo of a snapshot."""
 
+import math
+
 import numpy as np
 
 from halodb.compute.splashback import accretion
@@ -18,7 +20,15 @@ MASS_SOURCES = ("finder", "particles")
 
 
 def universe_of(context: Context) -> Universe:
-    cosmology, n_s = context.cosmology, context.parameter("n_s")
+    cosmology = context.cosmology
+    unknown = Universe(cosmology, 0.0, 1.0, math.nan)
+    if unknown.is_self_similar and context.header.n_s is None:
+        context.report.warn(
+            "With Omega_m = 1 the run is taken to be self-similar. For peak heights, give the "
+            "slope of its power spectrum with --set simulation.n_s=VALUE."
+        )
+        return unknown
+    n_s = context.parameter("n_s")
     if Universe(cosmology, 0, 1, n_s).is_self_similar:
         if n_s <= -3:
             raise InputError(

@@ -4,6 +4,7 @@ A step's key chains those of all steps before it. Each step leaves a small lasti
 event shards, and a checkpoint with its state shards that replaces the one before.
 """
 
+import uuid
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -164,7 +165,7 @@ class Sweep:
         else:
             halos = halos[: len(frame.halos)]
 
-        context.cache.drop(key)  # One that lost its shards would name the wrong ones.
+        context.cache.drop(key)  # An earlier attempt names other shards.
         with context.cache.staging.draft(key) as draft:
             write_result(draft, snapshot.number, Result(arrays=arrays, value={"events": events}))
         context.results.add(snapshot.number, context.cache.require(key))
@@ -229,10 +230,8 @@ class Sweep:
         shared = (shelf.paths, epoch, self.rules, densities, self.keeps_events, frame.memory)
         jobs = []
         for span in (slice(int(begin), int(end)) for begin, end in pairwise(cuts)):
-            keys = [
-                digest(name, self.keys[snapshot.index], order[span]) for name in ("state", "events")
-            ]
-            jobs.append(StepJob(path, span, *shared, context.cache.staging, keys[0], keys[1]))
+            keys = uuid.uuid4().hex, uuid.uuid4().hex  # A shard's layout differs from run to run.
+            jobs.append(StepJob(path, span, *shared, context.cache.staging, *keys))
         return order, jobs
 
 

@@ -1,4 +1,4 @@
-"""The settings of both modules. Radii are in units of R200m, and times in dynamical times."""
+"""The settings of both modules."""
 
 import math
 
@@ -18,46 +18,72 @@ from halodb.store.errors import InputError
 
 def _rules(prefix: str, *records: tuple[str, Parser, str]) -> tuple[Setting, ...]:
     """Settings that are fields of `Rules`, and have its defaults."""
-    defaults = {
-        name: None if value == math.inf else value for name, value in Rules()._asdict().items()
-    }
-    return tuple(Setting(f"{prefix}.{name}", defaults[name], *rest) for name, *rest in records)  # type: ignore[arg-type]
+    defaults = {name: value for name, value in Rules()._asdict().items() if value != math.inf}
+    return tuple(
+        Setting(f"{prefix}.{name}", defaults.get(name), parse, description)
+        for name, parse, description in records
+    )
 
 
 _ORBIT_RULES = _rules(
     "splashback",
-    ("create_radius", number(1, above=True), "The radius at which a particle gets a tracer"),
-    ("delete_radius", number(1, 10, above=True), "The radius beyond which a tracer is dropped"),
+    ("create_radius", number(1, above=True), "Where a particle gets a tracer, in R200m"),
+    ("delete_radius", number(1, 10, above=True), "Where a tracer is dropped, in R200m"),
     ("flyby_snapshots", integer(0), "The snapshots for which a subhalo keeps its tracers"),
-    ("merit", number(0), "The merit at which a far maximum of the radius is the apocentre"),
+    ("merit", number(0), "The merit that an apocentre far from the velocity's zero needs"),
     ("profile_bins", integer(2, 1000), "The radial bins of a mass profile"),
-    ("profile_start", number(0, 0.9, above=True), "The radius of the innermost bin"),
-    ("tag_age", number(0), "The time after its infall until which a particle can be tagged"),
-    ("member_radius", number(0, 10, above=True), "The radius in which members are sought"),
+    ("profile_start", number(0, 0.9, above=True), "A mass profile's first bin, in R200m"),
+    ("tag_age", number(0), "How long after its infall a subhalo can tag a particle, in t_dyn"),
+    (
+        "member_radius",
+        number(0, 10, above=True),
+        "Where a subhalo's members are sought, in its R200m",
+    ),
     (
         "member_distance",
         number(0),
-        "Members entered the subhalo this many host radii from the host",
+        "A particle that entered a subhalo this far from the host, in host R200m, is a member",
     ),
-    ("member_age", number(0), "If set, particles that entered this long ago are members too"),
-    ("member_core", number(0, 1), "Bound particles within this radius are members too"),
-    ("member_bound_factor", positive, "The ratio of potential to kinetic energy for that"),
+    (
+        "member_age",
+        number(0),
+        "If set, a particle that entered this long ago, in t_dyn, is a member",
+    ),
+    ("member_core", number(0, 1), "A bound particle within this radius, in R200m, is a member"),
+    (
+        "member_bound_factor",
+        positive,
+        "A bound member's least ratio of potential to kinetic energy",
+    ),
 )
 
 _GHOST_RULES = _rules(
     "ghosts",
-    ("removal_radius", number(1), "The radius beyond which a member is removed for good"),
-    ("center_fraction", number(0, 1, above=True), "The most bound share that gives the centre"),
-    ("center_min_particles", integer(1), "With fewer in that share, the most bound one is used"),
-    ("center_max_particles", integer(1), "The most particles that give the centre"),
-    ("min_particles", integer(1), "A ghost with fewer within R200m is disrupted"),
-    ("sunk_radius", number(0), "The distance, in host radii, at which a ghost is at the centre"),
-    ("sunk_time", number(0), "The time at the centre after which a ghost has merged"),
+    ("removal_radius", number(1), "Where a member is removed for good, in R200m"),
+    (
+        "center_fraction",
+        number(0, 1, above=True),
+        "The most bound share of a ghost, which gives its centre",
+    ),
+    (
+        "center_min_particles",
+        integer(1),
+        "With fewer such particles, the most bound one is the centre",
+    ),
+    ("center_max_particles", integer(1), "The most particles that give a ghost's centre"),
+    ("min_particles", integer(1), "A ghost with fewer particles within R200m is disrupted"),
+    ("sunk_radius", number(0), "A ghost this near, in host R200m, is at its host's centre"),
+    ("sunk_time", number(0), "The time at the centre that ends a ghost, in t_dyn"),
 )
 
 SWEEP_SETTINGS = (
     *_ORBIT_RULES,
-    Setting("splashback.max_spacing", 0.75, positive, "Orbits begin anew after a longer gap"),
+    Setting(
+        "splashback.max_spacing",
+        0.75,
+        positive,
+        "Orbits begin anew after a longer gap between snapshots, in t_dyn",
+    ),
 )
 
 SPLASHBACK_SETTINGS = (
@@ -68,21 +94,33 @@ SPLASHBACK_SETTINGS = (
         "The percentiles that become definitions, beside `sp_mean`",
     ),
     Setting("splashback.events", False, boolean, "Store single events in `orbit_events`"),
-    Setting("splashback.model", False, boolean, "Give values also at snapshots without orbits"),
+    Setting(
+        "splashback.model",
+        False,
+        boolean,
+        "Give splashback values also at snapshots without particle orbits",
+    ),
     *SWEEP_SETTINGS,
     Setting(
-        "splashback.max_mass_ratio", 0.01, number(0), "Larger subhalos' particles are left out"
+        "splashback.max_mass_ratio",
+        0.01,
+        number(0),
+        "Particles of subhalos above this sub-to-host mass ratio are left out",
     ),
-    Setting("splashback.sigma", 0.2, positive, "The width of the Gaussian in time"),
-    Setting("splashback.truncation", 3.0, number(1, 6), "The reach of the Gaussian, in widths"),
+    Setting(
+        "splashback.sigma", 0.2, positive, "The width of the apocentres' Gaussian weights, in t_dyn"
+    ),
+    Setting("splashback.truncation", 3.0, number(1, 6), "The reach of those weights, in widths"),
     Setting("splashback.min_weight", 10.0, number(0), "The least sum of weights for a measurement"),
     Setting(
         "splashback.min_duration",
         1.8,
         number(0),
-        "How long halos that are large at the first particle snapshot are not measured",
+        "How long, in t_dyn, halos that are large at the first particle snapshot are not measured",
     ),
-    Setting("splashback.bootstrap_samples", 200, integer(2), "The samples for each percentile"),
+    Setting(
+        "splashback.bootstrap_samples", 200, integer(2), "The bootstrap samples for each percentile"
+    ),
     Setting("splashback.seed", 0, integer(0, 2**31), "The seed of the bootstrap"),
     Setting(
         "splashback.correction_weight",
@@ -90,21 +128,52 @@ SPLASHBACK_SETTINGS = (
         number(0, 0.9),
         "The largest weight of the correction at the last snapshots; 0 turns it off",
     ),
-    Setting("splashback.correction_snapshots", 4, integer(2), "The snapshots that its line fits"),
-    Setting("splashback.interpolation_span", 1.0, number(0), "How far to look to fill a gap"),
-    Setting("splashback.outlier_factor", 2.0, number(1), "Values this near the fit may fill gaps"),
-    Setting("splashback.outlier_sigmas", 5.0, number(0), "And so may those within this scatter"),
-    Setting("splashback.min_interval", 0.25, number(0, 1), "The shortest interval of `gamma_dyn`"),
+    Setting(
+        "splashback.correction_snapshots",
+        4,
+        integer(2),
+        "The snapshots from which that correction extrapolates",
+    ),
+    Setting(
+        "splashback.interpolation_span",
+        1.0,
+        number(0),
+        "How far to look for values to fill a gap, in t_dyn",
+    ),
+    Setting(
+        "splashback.outlier_factor",
+        2.0,
+        number(1),
+        "Values within this factor of the fit may fill gaps",
+    ),
+    Setting(
+        "splashback.outlier_sigmas",
+        5.0,
+        number(0),
+        "Values within this many times the fit's scatter may fill gaps",
+    ),
+    Setting(
+        "splashback.min_interval",
+        0.25,
+        number(0, 1),
+        "The shortest interval of `gamma_dyn`, in t_dyn",
+    ),
 )
 
 GHOST_SETTINGS = (
     *SWEEP_SETTINGS,
     *_GHOST_RULES,
     Setting(
-        "ghosts.unbinding_radius", 1.0, number(0, 10, above=True), "Unbinding starts from this"
+        "ghosts.unbinding_radius",
+        1.0,
+        number(0, 10, above=True),
+        "The sphere from which unbinding starts, in R200m",
     ),
     Setting(
-        "ghosts.bound_factor", 1.0, positive, "The ratio of potential to kinetic energy needed"
+        "ghosts.bound_factor",
+        1.0,
+        positive,
+        "A self-bound particle's least ratio of potential to kinetic energy",
     ),
     Setting("ghosts.iterate", False, boolean, "Repeat unbinding until no particle leaves"),
 )

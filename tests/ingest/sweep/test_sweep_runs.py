@@ -153,6 +153,19 @@ def test_halos_that_are_large_when_the_particles_begin_are_not_trusted(tmp_path)
         assert first.rows() == [("unconverged",)]
 
 
+def test_catalogs_may_be_empty_and_halos_may_vanish(tmp_path):
+    run = copy_box32(tmp_path / "run", last=22)
+    for path in np.take(sorted(run.glob("hlist*")), [0, 12]):
+        path.write_text(
+            "".join(line for line in path.read_text().splitlines(True) if line[0] == "#")
+        )
+    ingest(run, tmp_path / "db", settings=SETTINGS | {"catalogs.allow_incomplete": True})
+    with halodb.open(tmp_path / "db") as db:
+        last = db.sql("SELECT DISTINCT ghost_end FROM halos WHERE snapshot = 19 AND is_ghost")
+        assert last.rows() == [("host_lost",)] and count(db, "halos WHERE snapshot = 20") == 0
+        assert count(db, "catalog('sp_mean') WHERE NOT is_ghost AND radius IS NULL") == 0
+
+
 def test_too_few_snapshots_leave_the_rest(tmp_path, capsys):
     summary = ingest(
         copy_box32(tmp_path / "run", first=52), tmp_path / "db", "so,splashback,ghosts"
