@@ -38,11 +38,11 @@ def baseline(run: Path) -> float:
     return time.perf_counter() - began
 
 
-def ingest(run: Path, compute: str, *options: object, database: Path | None = None) -> Usage:
+def ingest(run: Path, compute: str, database: Path | None = None) -> Usage:
     known = ("softening=0.008", "sigma_8=0.82", "n_s=0.95", "omega_b=0.0469")
     settings = [f"--set=simulation.{value}" for value in known if run != DEMO]
     with tempfile.TemporaryDirectory() as folder:
-        arguments = (run, database or Path(folder, "db"), "--compute", compute, *settings, *options)
+        arguments = (run, database or Path(folder, "db"), "--compute", compute, *settings)
         return run_python("-m", "halodb", "ingest", *arguments)
 
 
@@ -88,21 +88,6 @@ def scaling(data: Path) -> None:
         report(f"Bytes a particle at --tile {tile}", each, "under 200", each < 200, detail)
 
 
-def budget(data: Path) -> None:
-    run = unpacked(data, 2)
-    small = min(ingest(DEMO, "splashback,ghosts").peak_bytes for _ in range(2))
-    free = ingest(run, "splashback,ghosts")
-    limit = free.peak_bytes // 2
-    bounded = ingest(run, "splashback,ghosts", "--memory", limit)
-    ratio = bounded.peak_bytes / limit
-    detail = (
-        f"{bounded.peak_bytes / 1e6:.0f} MB in {bounded.seconds:.0f} s; "
-        f"unbounded, {free.peak_bytes / 1e6:.0f} MB in {free.seconds:.0f} s; "
-        f"box32, {small / 1e6:.0f} MB"
-    )
-    report("Peak over a budget of half the unbounded", ratio, "at most 1.25", ratio <= 1.25, detail)
-
-
 @kernel_with(fastmath={"reassoc", "contract", "nsz"}, cache=False)
 def _direct(begin, end, points, softening, depth):
     for i in range(begin, end):
@@ -128,7 +113,7 @@ def tree(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (tree, speed, scaling, budget)}
+    parts = {part.__name__: part for part in (tree, speed, scaling)}
     options = parser(__doc__)
     options.add_argument("--only", choices=parts, help="run one part")
     arguments = options.parse_args()

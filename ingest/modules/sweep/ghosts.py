@@ -58,19 +58,19 @@ class GhostTracking(Module):
         return TRACKING_COLUMNS
 
     def measure(self, frame: Frame) -> None:
-        context, number = self.context, frame.snapshot.number
         self.sweep.measure(frame)
-        if step := runner.step_of(context, frame.snapshot):
+        if step := runner.step_of(self.context, frame.snapshot):
             self.rows.advance(frame)
-            options = [
-                context.settings[f"ghosts.{n}"]
-                for n in ("unbinding_radius", "bound_factor", "iterate")
-            ]
-            context.results.produce(
-                number, self.key("tracer", step.key), partial(tracer_masses, frame, step)
-            )
+            key, make = self.key("tracer", step.key), partial(tracer_masses, frame, step)
+            self.context.results.produce(frame.snapshot.number, key, make)
+
+    def measure_apart(self, frame: Frame) -> None:
+        if step := runner.step_of(self.context, frame.snapshot):
+            settings = self.context.settings.section("ghosts")
+            options = settings["unbinding_radius"], settings["bound_factor"], settings["iterate"]
             key = self.key("selfbound", step.key, options)
-            context.results.produce(number, key, partial(selfbound_masses, frame, step, *options))
+            make = partial(selfbound_masses, frame, step, *options)
+            self.context.results.produce(frame.snapshot.number, key, make)
 
     def finish(self) -> None:
         self.rows.finish()

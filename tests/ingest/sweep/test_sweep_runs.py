@@ -188,7 +188,10 @@ def test_catalogs_alone_get_the_fit_only_on_request(tmp_path):
 
 def test_the_fit_fills_no_gap_in_a_self_similar_run(tmp_path):
     run = copy_box32(tmp_path / "run", last=LAST)
-    universe = {"omega_m": 1, "omega_lambda": 0, "n_s": -2}
+    for path in run.glob("*.hdf5"):
+        with h5py.File(path, "r+") as file:
+            file["Header"].attrs["MassTable"] = file["Header"].attrs["MassTable"] / 0.27
+    universe = {"omega_m": 1, "omega_lambda": 0, "n_s": -2, "particle_mass": 3.9508e9 / 0.27}
     ingest(run, tmp_path / "db", "splashback", SETTINGS | {"simulation": universe})
     statuses = set(boundaries(tmp_path / "db", "sp_mean")["status"])
     assert statuses == {"measured", "interpolated", "too_few_apocenters"}
