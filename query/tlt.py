@@ -135,13 +135,18 @@ class Tlt:
         self,
         threshold: float | None = None,
         *,
+        min_objects: int = 100,
         simulation: str | None = None,
         snapshot: int | None = None,
     ) -> pl.DataFrame:
-        """The bias of TH+ objects by mass and `rho_lim` quintile, in bins of 100 or more."""
+        """The bias of TH+ objects by mass and `rho_lim` quintile.
+
+        Mass bins of fewer than `min_objects` are left out, as in the paper.
+        """
         simulation, snapshot = self._place(simulation, snapshot)
         rows = self._read("assembly_bias", simulation, snapshot, "mass_low, quintile")
-        return rows.filter(threshold=self._threshold(simulation, threshold))
+        rows = rows.filter(threshold=self._threshold(simulation, threshold))
+        return rows.filter(pl.col("n_objects").sum().over("mass_low") >= min_objects)
 
     def _read(
         self, view: str, simulation: str | None, snapshot: int | None, order: str

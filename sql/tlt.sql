@@ -14,7 +14,7 @@ CREATE OR REPLACE VIEW assembly_bias AS
             avg(bias) OVER same_mass AS bias_all
         FROM binned
         WINDOW same_mass AS (PARTITION BY simulation, snapshot, threshold, bin)
-        QUALIFY count(*) OVER same_mass >= 100
+        QUALIFY count(*) OVER same_mass >= 5
     )
     SELECT
         simulation, snapshot, threshold,

@@ -155,7 +155,7 @@ TESSELLATIONS = Table(
 
 ASSEMBLY_BIAS = Table(
     "assembly_bias",
-    "The bias of TH+ objects by rho_lim quintile, in mass bins of 0.5 dex that hold 100 or more.",
+    "The bias of TH+ objects by rho_lim quintile, in mass bins of 0.5 dex that hold five or more.",
     (
         THRESHOLD,
         Column("mass_low", "DOUBLE", MASS, "The lower edge of the mass bin"),

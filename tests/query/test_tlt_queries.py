@@ -58,7 +58,7 @@ def test_bias_of_ids_frames_and_groups(db):
 def test_assembly_bias_splits_each_mass_bin_by_rho_lim(db):
     tlt = db.tlt
     found, objects = tlt.assembly_bias(2), tlt.objects("TH+", 2)
-    assert len(found) >= 5
+    assert 5 <= len(found) < len(tlt.assembly_bias(2, min_objects=5))
     for (low, high), rows in found.group_by("mass_low", "mass_high"):
         sample = objects.filter(pl.col("mass").is_between(low, high)).sort("rho_lim", "peak_id")
         assert len(sample) == rows["n_objects"].sum() >= 100
