@@ -16,9 +16,9 @@ from halodb.ingest.context import Context
 from halodb.ingest.halos import Halos
 from halodb.ingest.modules.sweep.jobs import EVENTS, PROFILES
 from halodb.ingest.modules.sweep.lineage import Lineage, successors
-from halodb.ingest.modules.sweep.runner import epoch_of, event_shards, step_of
 from halodb.ingest.modules.sweep.schedule import stretches
 from halodb.ingest.modules.sweep.shards import Shelf
+from halodb.ingest.modules.sweep.steps import epoch_of, event_shards, step_of
 from halodb.ingest.results import Result
 from halodb.ingest.timeline import Snapshot
 from halodb.store.arrow import Words, make_table

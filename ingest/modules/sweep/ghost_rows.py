@@ -9,12 +9,12 @@ from halodb.compute.arrays import Floats, Ints
 from halodb.compute.ragged import Records
 from halodb.compute.sweep import plan
 from halodb.compute.sweep.plan import POSITION, VELOCITY, follow_links, vectors
-from halodb.compute.sweep.subhalos import MOTION, blank_tracks
+from halodb.compute.sweep.subhalos import MOTION
 from halodb.ingest.context import Context
 from halodb.ingest.frame import Frame
 from halodb.ingest.halos import Halos
 from halodb.ingest.modules.sweep.lineage import successors
-from halodb.ingest.modules.sweep.runner import step_of
+from halodb.ingest.modules.sweep.steps import read_tracks, step_of
 from halodb.ingest.results import Ghosts, Result
 from halodb.ingest.timeline import Snapshot
 from halodb.store.arrow import Words
@@ -24,20 +24,6 @@ from halodb.store.digests import digest
 FIRST_GHOST_ID = 1 << 52  # A double still holds such IDs exactly.
 ENDS = ("disrupted", "sunk", "host_lost", "no_particles")  # the fates of `plan` but the first
 NO_PARTICLES = len(ENDS)
-
-
-def read_tracks(step: Entry, count: int) -> tuple[Records, Ints]:
-    """Tracks and SO counts of the finder's `count` halos and of the living ghosts.
-
-    `tracked` is -1 for a halo whose particles are not followed.
-    """
-    saved = step.arrays()
-    is_shown = np.append(np.ones(count, np.bool_), saved["lost_fate"] == plan.ALIVE)
-    tracks = blank_tracks(len(is_shown))
-    counts = np.zeros((len(is_shown), saved["counts"].shape[1]), np.int64)
-    tracks["tracked"] = -1
-    tracks[saved["tracked_rows"]], counts[saved["tracked_rows"]] = saved["tracks"], saved["counts"]
-    return tracks[is_shown], counts[is_shown]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from halodb.ingest.modules.sweep.ghost_rows import GhostRows
 from halodb.ingest.modules.sweep.masses import selfbound_masses, tracer_masses
 from halodb.ingest.modules.sweep.schedule import sweep_obstacle
 from halodb.ingest.modules.sweep.settings import GHOST_SETTINGS
+from halodb.ingest.modules.sweep.steps import step_of
 from halodb.ingest.results import Definition
 from halodb.ingest.settings import Settings
 from halodb.ingest.timeline import Snapshot
@@ -59,13 +60,13 @@ class GhostTracking(Module):
 
     def measure(self, frame: Frame) -> None:
         self.sweep.measure(frame)
-        if step := runner.step_of(self.context, frame.snapshot):
+        if step := step_of(self.context, frame.snapshot):
             self.rows.advance(frame)
             key, make = self.key("tracer", step.key), partial(tracer_masses, frame, step)
             self.context.results.produce(frame.snapshot.number, key, make)
 
     def measure_apart(self, frame: Frame) -> None:
-        if step := runner.step_of(self.context, frame.snapshot):
+        if step := step_of(self.context, frame.snapshot):
             settings = self.context.settings.section("ghosts")
             options = settings["unbinding_radius"], settings["bound_factor"], settings["iterate"]
             key = self.key("selfbound", step.key, options)

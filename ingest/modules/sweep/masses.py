@@ -13,8 +13,8 @@ from halodb.compute.threads import thread_map
 from halodb.compute.unbinding import bound_counts
 from halodb.ingest.frame import Frame
 from halodb.ingest.modules.sweep import runner
-from halodb.ingest.modules.sweep.ghost_rows import read_tracks
 from halodb.ingest.modules.sweep.jobs import batches
+from halodb.ingest.modules.sweep.steps import epoch_of, number_densities, read_tracks
 from halodb.ingest.results import Boundary, Result
 from halodb.store.arrow import Words
 from halodb.store.cache import Entry
@@ -38,7 +38,7 @@ def tracer_masses(frame: Frame, step: Entry) -> Result:
     context, halos, boundaries = frame.context, frame.halos, {}
     tracks, counts = read_tracks(step, len(halos))
     hosts = np.flatnonzero(halos.host == np.arange(len(halos)))
-    densities = runner.number_densities(context, frame.snapshot)
+    densities = number_densities(context, frame.snapshot)
     for k, name in enumerate(context.settings["so.definitions"]):
         own, inclusive = _boundary(frame, counts[:, k], densities[k]), _inclusive(frame, name)
         own.status.codes[tracks["lacks_members"] & (counts[:, k] > 0)] = UNCONVERGED
@@ -68,8 +68,8 @@ def selfbound_masses(
     A threshold below 200m would not fit into that sphere, and starts from its own radius.
     """
     context, halos = frame.context, frame.halos
-    thresholds, epoch = context.settings["so.definitions"], runner.epoch_of(context, frame.snapshot)
-    densities = runner.number_densities(context, frame.snapshot)
+    thresholds, epoch = context.settings["so.definitions"], epoch_of(context, frame.snapshot)
+    densities = number_densities(context, frame.snapshot)
     tracks, tracer_counts = read_tracks(step, len(halos))
     centers = np.concatenate([halos.position, vectors(tracks[len(halos) :], POSITION)])
     velocities = np.concatenate([halos.velocity, vectors(tracks[len(halos) :], VELOCITY)])

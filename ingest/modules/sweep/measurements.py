@@ -14,9 +14,9 @@ from halodb.compute.threads import split_range
 from halodb.ingest.context import Context
 from halodb.ingest.modules.sweep.jobs import APOCENTERS
 from halodb.ingest.modules.sweep.lineage import Lineage, pick
-from halodb.ingest.modules.sweep.runner import event_shards, step_of
 from halodb.ingest.modules.sweep.schedule import FEWEST_SNAPSHOTS, stretches
 from halodb.ingest.modules.sweep.shards import Shelf
+from halodb.ingest.modules.sweep.steps import event_shards, step_of
 from halodb.ingest.timeline import Snapshot
 from halodb.store.arrays import Arrays
 from halodb.store.cache import Entry, Staging

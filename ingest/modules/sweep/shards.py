@@ -36,6 +36,7 @@ class ShardWriter:
                 offset += file.write(np.ascontiguousarray(values).view(np.uint8).data)
 
     def finish(self, arrays: Mapping[str, Records] | None = None) -> None:
+        self._draft.value = {"last_row": int(self._rows.max(initial=-1))}
         used = self._spans[:, :, 1].any(axis=1)
         self._draft.add_arrays(
             {"rows": self._rows[used], "spans": self._spans[used], **(arrays or {})}
@@ -53,14 +54,11 @@ class Shelf:
     @classmethod
     def of(cls, shards: Sequence[Entry], rows: Ints, kinds: int) -> "Shelf":
         """For the halos `rows` of the step that wrote `shards`. A row may be -1."""
-        shard, spans = np.full(len(rows), -1), np.zeros((len(rows), kinds, 2), np.int64)
-        for index, arrays in enumerate(entry.arrays() for entry in shards):
-            size = max(rows.max(initial=-1), arrays["rows"].max(initial=-1)) + 2
-            place = np.full(size, -1)
-            place[arrays["rows"]] = np.arange(len(arrays["rows"]))
-            found = np.flatnonzero(place[rows] >= 0)
-            shard[found], spans[found] = index, arrays["spans"][place[rows[found]], :kinds]
-        return cls(tuple(entry.path("lists") for entry in shards), shard, spans)
+        size = 2 + max([rows.max(initial=-1), *(entry.value["last_row"] for entry in shards)])
+        shard, spans = np.full(size, -1), np.zeros((size, kinds, 2), np.int64)
+        for number, index in enumerate(map(Entry.arrays, shards)):
+            shard[index["rows"]], spans[index["rows"]] = number, index["spans"][:, :kinds]
+        return cls(tuple(entry.path("lists") for entry in shards), shard[rows], spans[rows])
 
     def __getitem__(self, places: slice) -> "Shelf":
         return Shelf(self.paths, self.shard[places], self.spans[places])
