@@ -9,13 +9,15 @@ from pathlib import Path
 
 from halodb.ingest.inputs import Probe, Reader
 from halodb.ingest.readers import CATALOG_READERS, SNAPSHOT_READERS
-from halodb.ingest.readers.snapshot_parts import PART
+from halodb.ingest.readers.rockstar import CHUNK_READER
 from halodb.ingest.readers.streams import COMPRESSED_ENDING, open_input
 from halodb.ingest.settings import Settings
 from halodb.store.errors import InputError
 from halodb.store.manifest import MANIFEST, VIEWS
 
 _HEAD = 8192
+_PART = re.compile(r"(.*)\.(0|[1-9]\d{0,6})((?:\.(?:hdf5?|h5|bin|particles|ascii(?:\.\w+)?))?)")
+_READS_PARTS = (*SNAPSHOT_READERS, CHUNK_READER)  # They check each part themselves.
 
 
 @dataclass
@@ -75,9 +77,9 @@ def scan(place: Path, readers: Sequence[Reader], settings: Settings) -> Scan:
         return reader
 
     for family in _families(place, found):
-        # A run may have 100,000 parts of snapshots and group catalogs: two speak for their family.
+        # A run may have 100,000 parts of snapshots and catalogs: two speak for their family.
         verdicts = {path: probe(path) for path in dict.fromkeys((family[0], family[-1]))}
-        if owner := next((r for r in verdicts.values() if r in SNAPSHOT_READERS), None):
+        if owner := next((r for r in verdicts.values() if r in _READS_PARTS), None):
             found.claimed[owner] += family
             for path in verdicts:
                 found.others.pop(path, None)
@@ -102,7 +104,7 @@ def _families(place: Path, found: Scan) -> Iterator[list[Path]]:
             plain = COMPRESSED_ENDING.sub("", name)
             if plain != name and plain in present:
                 found.copies.append((folder / name, folder / plain))
-            elif match := PART.fullmatch(name):
+            elif match := _PART.fullmatch(name):
                 families[match[1], match[3]].append((int(match[2]), name))
             else:
                 families[name].append((0, name))

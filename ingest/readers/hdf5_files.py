@@ -30,9 +30,10 @@ def explained(path: Path) -> Iterator[None]:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
+    """Without the cache of chunks, which each open dataset would fill."""
     import h5py
 
-    with explained(path), h5py.File(path, "r") as file:
+    with explained(path), h5py.File(path, "r", rdcc_nbytes=0) as file:
         yield file
 
 

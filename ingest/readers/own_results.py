@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import pyarrow as pa
+
 from halodb.ingest.inputs import CatalogChunk, CatalogInput, Layout
 from halodb.store.arrow import from_numpy, to_numpy
 from halodb.store.errors import InputError
@@ -42,11 +44,22 @@ class FinderRows(CatalogInput):
     source: CatalogInput
 
     def read(self) -> Iterator[CatalogChunk]:
-        ghost = self.source.layout.ghost
+        layout = self.source.layout
         for scale, number, rows in replace(self.source, paths=self.paths).read():
-            if ghost:
-                rows = rows.filter(from_numpy(~(to_numpy(rows[ghost]) > 0)))
+            if layout.ghost:
+                rows = _with_finder_flags(rows, layout)
+                rows = rows.filter(from_numpy(~(to_numpy(rows[layout.ghost]) > 0)))
             yield CatalogChunk(scale, number, rows)
+
+
+def _with_finder_flags(rows: pa.RecordBatch, layout: Layout) -> pa.RecordBatch:
+    """A halo that went on as a ghost is no main progenitor of the finder's descendant."""
+    if not (layout.main_progenitor and layout.descendant and layout.finder_descendant):
+        return rows
+    flags, own = to_numpy(rows[layout.main_progenitor]), to_numpy(rows[layout.finder_descendant])
+    flags[(own >= 0) & (own != to_numpy(rows[layout.descendant]))] = 0
+    at = rows.schema.get_field_index(layout.main_progenitor)
+    return rows.set_column(at, layout.main_progenitor, from_numpy(flags))
 
 
 def without_results(source: CatalogInput) -> CatalogInput:
@@ -62,7 +75,6 @@ def without_results(source: CatalogInput) -> CatalogInput:
             finder_descendant=None,
             ghost=None,
             progenitor_count=None,
-            main_progenitor=None if layout.finder_descendant is None else layout.main_progenitor,
         )
     return FinderRows(
         format=source.format,

@@ -112,14 +112,15 @@ def _labels(comment: str) -> tuple[str, ...]:
     return labels if {"id", "vmax"} <= set(map(snake_case, labels)) else ()
 
 
-def column_keys(head: bytes) -> list[str]:
+@lru_cache(1)
+def column_keys(head: bytes) -> tuple[str, ...]:
     """The names in the column line, in snake case, if a file's first bytes hold one."""
     for line in head_text(head[:4096]).split("\n", 64)[:64]:
         if line.strip() and not line.lstrip().startswith("#"):
             break
         if labels := _labels(line.strip().lstrip("#").strip()):
-            return list(map(snake_case, labels))
-    return []
+            return tuple(map(snake_case, labels))
+    return ()
 
 
 def read_header(path: Path, sample: int = SAMPLE_ROWS) -> TextHeader:

@@ -9,6 +9,7 @@ import pytest
 from catalog_files import ingest, sql, truth, write_hlists, write_lists
 from databases import run_halodb
 from polars.testing import assert_frame_equal
+from shared_data import BOX32
 
 import halodb
 from halodb import QueryError
@@ -53,6 +54,12 @@ def test_an_export_reads_back_with_definitions_and_ghosts(name, exported, demo, 
         "SELECT box_size, particle_mass, omega_m, h, main_definition FROM simulations",
     ):
         assert_frame_equal(sql(tmp_path / "db", query), demo.sql(query), rel_tol=1e-10, abs_tol=0)
+
+
+def test_the_finder_s_own_tree_can_be_had_back(exported, tmp_path):
+    query = "SELECT id, descendant_id, is_main_progenitor, history FROM halos ORDER BY id"
+    found = ingest(exported("moria"), query, database=tmp_path / "a", catalogs__recompute=True)
+    assert_frame_equal(found, ingest(BOX32 / "rockstar", query, database=tmp_path / "b"))
 
 
 def test_a_tree_without_our_description_is_read_as_moria_s(exported, demo, tmp_path):

@@ -15,6 +15,7 @@ from catalog_files import (
     write_csv,
 )
 from polars.testing import assert_frame_equal
+from shared_data import BOX32
 
 import halodb
 from halodb import InputError
@@ -52,6 +53,22 @@ def test_a_frame_gives_what_its_file_gives(tmp_path):
         replace=True,
     )
     assert set(sql(tmp_path / "db", query)["kind"]) == {"CENTRAL", "SATELLITE"}
+
+
+def test_a_frame_with_particles(tmp_path):
+    frame = other_finder().filter(Redshift=0)
+    options = {"snapshots": BOX32 / "output" / "snapshot_055.hdf5", "compute": "so"}
+    halodb.ingest_frame(
+        frame,
+        tmp_path / "db",
+        "run",
+        columns=COLUMNS,
+        units=UNITS,
+        settings={"simulation.h": 0.7},
+        **options,
+    )
+    query = "SELECT median(mass_vir_all / mass_vir_bound) FROM catalog_wide WHERE snapshot = 55"
+    assert sql(tmp_path / "db", query).item() == pytest.approx(1, abs=0.1)
 
 
 def test_our_own_names_need_no_map(tmp_path):
