@@ -55,7 +55,7 @@ class FinderColumn:
         """From numbers that have their `exponent` already, at one scale factor or one per row."""
         if self.factor != 1 or self.a_power:
             with np.errstate(all="ignore"):
-                values = values * (self.factor * a**self.a_power)
+                values = values * (self.factor * np.float_power(a, self.a_power))
         present = self.present(values)
         if present is not None:
             valid = present if valid is None else valid & present

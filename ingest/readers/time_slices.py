@@ -1,6 +1,7 @@
 """Sort a stream of rows from many snapshots into chunks of one snapshot each."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -33,9 +34,11 @@ def time_slices(
                 f"{path}: has more than {MAX_SNAPSHOTS:,} scale factors. halodb reads snapshots of "
                 "a box, and no light cones."
             )
-        for own in np.split(order, starts[1:]):
-            scale = float(scales[own[0]])
-            chunk = rows.take(from_numpy(own)) if len(starts) > 1 else rows
+        rows = rows.take(from_numpy(order)) if len(starts) > 1 else rows
+        for begin, end in pairwise([*starts.tolist(), len(rows)]):
+            scale = float(scales[order[begin]])
+            # A copy, since a chunk's buffers are hashed whole.
+            chunk = pa.concat_batches([rows[begin:end]]) if len(starts) > 1 else rows
             yield CatalogChunk(scale, number_of(scale, chunk), chunk)
 
 

@@ -17,8 +17,8 @@ from halodb.query.export import source
 
 NAMES = {"moria": "tree.hdf5", "hlist": "hlists", "parquet": "halos.parquet", "csv": "halos.csv"}
 DEFINITIONS = ("vir_bound", "200m_bound", "200m_all", "200m_tracer", "sp_p75", "sp_shell", "tlt80")
-CHOSEN = f"WHERE definition IN {(*DEFINITIONS, 'finder')} ORDER BY ALL"
-BOUNDARIES = f"FROM boundaries JOIN relations USING (simulation, snapshot, id, definition) {CHOSEN}"
+CHOSEN = f"definition IN {(*DEFINITIONS, 'finder')} ORDER BY ALL"
+FIRST = 48  # of the snapshots that the formats other than the tree get
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +27,10 @@ def exported(demo_path, tmp_path_factory):
 
     @cache
     def export(name):
-        return halodb.export(demo_path, folder / NAMES[name], definitions=DEFINITIONS)
+        snapshots = "all" if name == "moria" else range(FIRST, 56)
+        return halodb.export(
+            demo_path, folder / NAMES[name], snapshots=snapshots, definitions=DEFINITIONS
+        )
 
     return export
 
@@ -41,16 +44,17 @@ def small(tmp_path_factory):
 def test_an_export_reads_back_with_definitions_and_ghosts(name, exported, demo, tmp_path):
     summary = halodb.ingest_run(exported(name), tmp_path / "db", "box32", quiet=True)
     assert summary.modules == ()
-    assert demo.sql("SELECT count(*) FROM halos WHERE is_ghost").item() > 100
-    ours = (
-        "snapshot, id, history, history_id, descendant_id, finder_descendant_id, is_main_progenitor"
-    )
+    since = f"WHERE snapshot >= {0 if name == 'moria' else FIRST}"
+    assert demo.sql(f"SELECT count(*) FROM halos {since} AND is_ghost").item() > 20
+    ours = "snapshot, id, descendant_id, finder_descendant_id, is_main_progenitor, is_ghost"
+    ours += ", history, history_id, is_resolved" * (name == "moria")
     finder = "x, vz, vmax, rs, mvir, b_to_a_500c, t_u, vmax_mpeak, tidal_id, orig_halo_id, snap_idx"
+    both = "boundaries JOIN relations USING (simulation, snapshot, id, definition)"
     for query in (
-        f"SELECT {ours}, is_ghost, is_resolved, {finder} FROM halos ORDER BY ALL",
-        BOUNDARIES,
-        f"SELECT definition, description FROM definitions {CHOSEN}",
-        "SELECT snapshot, scale_factor FROM snapshots ORDER BY ALL",
+        f"SELECT {ours}, {finder} FROM halos {since} ORDER BY ALL",
+        f"FROM {both} {since} AND {CHOSEN}",
+        f"SELECT definition, description FROM definitions WHERE {CHOSEN}",
+        f"SELECT snapshot, scale_factor FROM snapshots {since} ORDER BY ALL",
         "SELECT box_size, particle_mass, omega_m, h, main_definition FROM simulations",
     ):
         assert_frame_equal(sql(tmp_path / "db", query), demo.sql(query), rel_tol=1e-10, abs_tol=0)

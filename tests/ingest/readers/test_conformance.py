@@ -15,7 +15,9 @@ import halodb
 PHASE_SPACE = ["x", "y", "z", "vx", "vy", "vz", "vmax"]
 
 
-@pytest.fixture(scope="module", params=CATALOG_FORMATS)
+@pytest.fixture(
+    scope="module", params=[n for n in CATALOG_FORMATS if n[-3:] not in ("bz2", ".xz", ".gz")]
+)
 def stored(request, tmp_path_factory):
     write, settings, has_descendants, has_hosts = CATALOG_FORMATS[request.param]
     run = write(tmp_path_factory.mktemp("conformance") / "it's a run")

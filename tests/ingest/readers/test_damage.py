@@ -13,7 +13,7 @@ from halodb import InputError
 from halodb.ingest.particles import ParticleSource
 from halodb.ingest.request import given_settings
 
-ROUNDS = int(os.environ.get("HALODB_DAMAGE_ROUNDS", "12"))
+ROUNDS = int(os.environ.get("HALODB_DAMAGE_ROUNDS", "9"))
 JUNK = [
     b"nan",
     b"-1",

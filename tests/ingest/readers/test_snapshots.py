@@ -31,6 +31,22 @@ def patch(path, offset, data):
         file.write(data)
 
 
+def write_sparse(path, head, count, labelled):
+    """Only the last particle takes room on the disk."""
+    write_blocks(path, {"HEAD": head}, labelled=labelled)
+    with path.open("r+b") as file:
+        file.seek(0, 2)
+        for label, last in (
+            (b"POS ", np.float32([1, 2, 3])),
+            (b"VEL ", np.float32([4, 5, 6])),
+            (b"ID  ", np.uint32([2**31 + 5])),
+        ):
+            marker = struct.pack("<I", count * last.nbytes % 2**32)
+            file.write(struct.pack("<I4sII", 8, label, 0, 8) * labelled + marker)
+            file.seek((count - 1) * last.nbytes, 1)
+            file.write(last.tobytes() + marker)
+
+
 @pytest.mark.parametrize("name", ["format1", "gadget4-native", "swift"])
 @pytest.mark.parametrize("part", [0, 1, 2])
 def test_a_missing_empty_or_truncated_part_is_named(name, part, tmp_path):
@@ -59,6 +75,19 @@ def test_parts_that_fall_short_of_the_total(tmp_path):
         patch(tmp_path / f"snapshot_007.{part}", 104, struct.pack("<I", COUNT + 50))
     with pytest.raises(InputError, match="counts 266 particles of type 1, but its parts hold 216"):
         find(tmp_path)
+
+
+@pytest.mark.parametrize("lgadget", [False, True])
+def test_more_than_four_billion_particles_without_a_high_word(lgadget, tmp_path):
+    """Sparse files. LGadget-2 has the high word in the total of type 2."""
+    count = 2**31 + 50
+    masses = [0, MASS * COUNT / (2 * count) / 1e10, 0, 0, 0, 0]
+    head = legacy_header([0, count, 0, 0, 0, 0], masses, [0, 100, int(lgadget), 0, 0, 0], 2)
+    for part in (0, 1):
+        write_sparse(tmp_path / f"snapshot_000.{part}", head, count, False)
+    (snapshot,) = find(tmp_path).snapshots
+    shutil.rmtree(tmp_path)
+    assert (snapshot.count, snapshot.unusable) == (2**32 + 100, None)
 
 
 def test_initial_conditions_without_totals_or_a_count_of_parts(tmp_path):
@@ -173,18 +202,7 @@ def test_block_lengths_that_overflowed(labelled, tmp_path):
     count, path = 400_000_000, tmp_path / "snapshot_000"
     mass = OMEGA_M * 2.77536627e11 * BOX**3 / count / 1e10
     head = legacy_header([0, count, 0, 0, 0, 0], [0, mass, 0, 0, 0, 0], [0, count, 0, 0, 0, 0], 1)
-    write_blocks(path, {"HEAD": head}, labelled=labelled)
-    with path.open("r+b") as file:
-        file.seek(0, 2)
-        for label, last in (
-            (b"POS ", np.float32([1, 2, 3])),
-            (b"VEL ", np.float32([4, 5, 6])),
-            (b"ID  ", np.uint32([2**31 + 5])),
-        ):
-            marker = struct.pack("<I", count * last.nbytes % 2**32)
-            file.write(struct.pack("<I4sII", 8, label, 0, 8) * labelled + marker)
-            file.seek((count - 1) * last.nbytes, 1)
-            file.write(last.tobytes() + marker)
+    write_sparse(path, head, count, labelled)
     position, velocity, ids = find(path).snapshots[0].read(0, count - 1, count, True, True)
     path.unlink()
     assert (position.tolist(), velocity.tolist(), ids.tolist()) == (

@@ -253,6 +253,8 @@ def test_tree_files_stream(tmp_path, monkeypatch):
     monkeypatch.setattr(streams, "BLOCK_SIZE", 4096)
     monkeypatch.setattr(time_slices, "BUFFER", 8192)
     assert max(len(chunk.rows) for chunk in find(run).catalogs[0].read()) < 30
+    for chunk in find(run).catalogs[0].read():
+        assert chunk.rows["id"].buffers()[1].size == 8 * len(chunk.rows)
     assert_frame_equal(read(run).sort("id"), whole)
 
 
