@@ -11,7 +11,8 @@ CREATE OR REPLACE MACRO _checked(name, problem) AS coalesce(error(problem), name
 
 -- No rows, for a UNION with a macro's result. It is an error unless the condition holds.
 CREATE OR REPLACE MACRO _require(condition, message) AS TABLE
-    SELECT NULL::VARCHAR AS simulation FROM range(if(condition, 0, error(message))) WHERE false;
+    WITH _nothing AS (SELECT NULL::VARCHAR AS simulation WHERE false)
+    FROM query_table(_checked('_nothing', if(condition, NULL, message)));
 
 -- The candidate that is spelled most like `name`, as a sentence.
 CREATE OR REPLACE MACRO _did_you_mean(name, candidates) AS

@@ -30,7 +30,7 @@ CREATE OR REPLACE MACRO _around(
         periodic_offset(h.z, center[3], _box_size_of(h.simulation)) AS dz,
         sqrt(dx * dx + dy * dy + dz * dz) AS distance
     FROM _sample(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS h
-    WHERE if(_is_point(center), true, error('The center must be three numbers: [x, y, z]'));
+    UNION ALL BY NAME FROM _require(_is_point(center), 'The center must be three numbers: [x, y, z]');
 
 -- The halos within a distance of a point, given as [x, y, z].
 CREATE OR REPLACE MACRO in_sphere(
@@ -38,7 +38,8 @@ CREATE OR REPLACE MACRO in_sphere(
     simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
 ) AS TABLE
     FROM _around(center, sample, simulation, snapshot, redshift, scale_factor, ghosts) AS h
-    WHERE h.distance <= if(radius >= 0, radius, error('The radius must not be negative'));
+    WHERE h.distance <= radius
+    UNION ALL BY NAME FROM _require(radius >= 0, 'The radius must not be negative');
 
 -- From `low`, included, upward to `high`. If `high` is the smaller, that is across the edge.
 CREATE OR REPLACE MACRO _is_between(value, low, high, box_size) AS
@@ -57,10 +58,10 @@ CREATE OR REPLACE MACRO in_box(
     simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
 ) AS TABLE
     FROM _sample(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS h
-    WHERE if(_is_point(low) AND _is_point(high), true, error('Give each corner as [x, y, z]'))
-        AND _is_between(h.x, low[1], high[1], _box_size_of(h.simulation))
+    WHERE _is_between(h.x, low[1], high[1], _box_size_of(h.simulation))
         AND _is_between(h.y, low[2], high[2], _box_size_of(h.simulation))
-        AND _is_between(h.z, low[3], high[3], _box_size_of(h.simulation));
+        AND _is_between(h.z, low[3], high[3], _box_size_of(h.simulation))
+    UNION ALL BY NAME FROM _require(_is_point(low) AND _is_point(high), 'Give each corner as [x, y, z]');
 
 -- The k halos of each snapshot that are nearest to a point.
 CREATE OR REPLACE MACRO nearest(
@@ -71,7 +72,8 @@ CREATE OR REPLACE MACRO nearest(
         h.*,
         row_number() OVER (PARTITION BY h.simulation, h.snapshot ORDER BY h.distance, h.id) AS rank
     FROM _around(center, sample, simulation, snapshot, redshift, scale_factor, ghosts) AS h
-    QUALIFY rank <= if(k >= 1, k, error('k must be at least 1'));
+    QUALIFY rank <= k
+    UNION ALL BY NAME FROM _require(k >= 1, 'k must be at least 1');
 
 -- Pairs are found by a join on the cells of a grid, with `n` cells a side.
 CREATE OR REPLACE MACRO _cell_along(value, step, n, box_size) AS

@@ -1,16 +1,171 @@
 """`halodb plot DB PICTURE`. A picture is a command of `pictures`; DB is its `context.obj`."""
 
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
-from halodb.commands import DatabaseArgument
+import halodb
+from halodb.commands import DatabaseArgument, SimulationOption
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 pictures = typer.Typer(no_args_is_help=True)
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="The file: .png, .pdf or .svg.")]
+Definitions = Annotated[
+    str | None, typer.Option(help="With commas, or `all`. Default: a few that differ.")
+]
+Snapshot = Annotated[int | None, typer.Option(help="Default: the last, or the halo's own.")]
+Redshift = Annotated[float | None, typer.Option(help="Take the snapshot nearest to it.")]
+ScaleFactor = Annotated[float | None, typer.Option(help="Take the snapshot nearest to it.")]
+Ghosts = Annotated[bool, typer.Option(help="Count ghosts, wherever they have a value.")]
+Halo = Annotated[int | None, typer.Option(help="The halo's ID. Default: that of highest vmax.")]
 
 
 @pictures.callback()
 def plot(context: typer.Context, database: DatabaseArgument) -> None:
     """Draw a picture from a database."""
     context.obj = database
+
+
+@pictures.command()
+def mass_function(
+    context: typer.Context,
+    definitions: Definitions = None,
+    simulation: SimulationOption = None,
+    snapshot: Snapshot = None,
+    redshift: Redshift = None,
+    scale_factor: ScaleFactor = None,
+    ghosts: Ghosts = True,
+    bin_width: Annotated[float, typer.Option(help="In dex.")] = 0.25,
+    output: Output = Path("mass_function.png"),
+) -> None:
+    """Host and subhalo mass functions, by definition."""
+    from halodb.query.plots.abundance import draw_mass_function
+
+    with halodb.open(context.obj) as db:
+        epoch = _epoch(db, simulation, snapshot, redshift, scale_factor)
+        save(draw_mass_function(db, *epoch, _listed(definitions), ghosts, bin_width), output)
+
+
+@pictures.command()
+def subhalo_fraction(
+    context: typer.Context,
+    definitions: Definitions = None,
+    against: Annotated[str, typer.Option(help="vmax, mass, or a column of halos.")] = "vmax",
+    simulation: SimulationOption = None,
+    snapshot: Snapshot = None,
+    redshift: Redshift = None,
+    scale_factor: ScaleFactor = None,
+    ghosts: Ghosts = True,
+    bin_width: Annotated[
+        float | None, typer.Option(help="In dex. Default: 0.1 for velocities, else 0.25.")
+    ] = None,
+    output: Output = Path("subhalo_fraction.png"),
+) -> None:
+    """The share of halos that are subhalos, by definition."""
+    from halodb.query.plots.abundance import draw_subhalo_fraction
+
+    with halodb.open(context.obj) as db:
+        epoch = _epoch(db, simulation, snapshot, redshift, scale_factor)
+        names = _listed(definitions)
+        save(draw_subhalo_fraction(db, *epoch, names, ghosts, against, bin_width), output)
+
+
+@pictures.command()
+def history(
+    context: typer.Context,
+    halo: Halo = None,
+    definitions: Definitions = None,
+    simulation: SimulationOption = None,
+    snapshot: Snapshot = None,
+    redshift: Redshift = None,
+    scale_factor: ScaleFactor = None,
+    output: Output = Path("history.png"),
+) -> None:
+    """One halo's mass, radius and vmax through time."""
+    from halodb.query.plots.history import draw_history
+
+    with halodb.open(context.obj) as db:
+        key = _halo(db, halo, simulation, snapshot, redshift, scale_factor)
+        save(draw_history(db, *key, _listed(definitions)), output)
+
+
+@pictures.command()
+def tree(
+    context: typer.Context,
+    halo: Halo = None,
+    definition: Annotated[
+        str | None, typer.Option(help="It says which halos are subhalos. Default: the finder's.")
+    ] = None,
+    branches: Annotated[int, typer.Option(min=1, max=500, help="The most to draw.")] = 40,
+    simulation: SimulationOption = None,
+    snapshot: Snapshot = None,
+    redshift: Redshift = None,
+    scale_factor: ScaleFactor = None,
+    output: Output = Path("tree.png"),
+) -> None:
+    """One halo's merger tree, with its ghosts."""
+    from halodb.query.plots.merger_tree import draw_tree
+
+    with halodb.open(context.obj) as db:
+        key = _halo(db, halo, simulation, snapshot, redshift, scale_factor)
+        save(draw_tree(db, *key, definition, branches), output)
+
+
+@pictures.command()
+def infall(
+    context: typer.Context,
+    definitions: Definitions = None,
+    simulation: SimulationOption = None,
+    ghosts: Ghosts = True,
+    min_mass: Annotated[float, typer.Option(help="The smallest mass at infall, in Msun/h.")] = 0,
+    output: Output = Path("infall.png"),
+) -> None:
+    """Masses before and after infall, which the first definition dates."""
+    from halodb.query.plots.history import draw_infall
+
+    with halodb.open(context.obj) as db:
+        name = _epoch(db, simulation)[0]
+        save(draw_infall(db, name, _listed(definitions), ghosts, min_mass), output)
+
+
+def save(figure: "Figure", output: Path) -> None:
+    output = output if output.suffix else output.with_suffix(".png")
+    try:
+        figure.savefig(output)
+    except ValueError as error:
+        raise halodb.QueryError(f"{output}: {error}") from None
+    print(output)
+
+
+def _listed(names: str | None) -> list[str] | None:
+    return [name.strip() for name in names.split(",")] if names else None
+
+
+def _epoch(db: "halodb.Database", simulation: str | None, *time: float | None) -> tuple[str, int]:
+    """`time` is a snapshot, a redshift and a scale factor. Without any, the last snapshot."""
+    from halodb.query.selection import choose_simulation, choose_snapshot
+
+    manifest = db._session.manifest
+    stored = manifest.simulations[name := choose_simulation(manifest, simulation)]
+    number = choose_snapshot(stored, *time)  # type: ignore[arg-type]
+    return name, max(map(int, stored.snapshots)) if number is None else number
+
+
+def _halo(
+    db: "halodb.Database", halo: int | None, simulation: str | None, *time: float | None
+) -> tuple[str, int, int | None]:
+    """The simulation, the ID, and the snapshot if it is known."""
+    name, number = _epoch(db, simulation, *time)
+    if halo is not None:
+        return name, halo, number if any(value is not None for value in time) else None
+    query = "SELECT arg_max(id, vmax) FROM halos WHERE simulation = ? AND snapshot = ?"
+    if (largest := db.sql(query, [name, number]).item()) is None:
+        raise halodb.QueryError(f"{name} has no halos at snapshot {number}")
+    return name, largest, number
 
 
 def register(app: typer.Typer) -> None:

@@ -1,0 +1,105 @@
+"""One halo's history, and many lined up at their infall."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from halodb.query.plots import style
+from halodb.store.errors import QueryError
+
+if TYPE_CHECKING:
+    from halodb.query.database import Database
+
+_USUAL = ("200m_bound", "200m_all", "200m_tracer", "500c_bound", "sp_p75")
+_USUAL_AT_INFALL = ("200m_bound", "200m_all", "200m_tracer", "500c_bound", "500c_all")
+_TIME_BIN, _TIME_RANGE, _FEWEST_HALOS = 0.25, (-3, 4), 5  # in dynamical times
+
+
+def draw_history(
+    db: "Database",
+    simulation: str,
+    halo: int,
+    snapshot: int | None,
+    definitions: Sequence[str] | None,
+) -> Figure:
+    """The whole history that the halo is part of. The first definition says when it is a subhalo."""
+    names = style.chosen_definitions(db, simulation, definitions, _USUAL)
+    own = db.main_branch(halo, simulation=simulation, snapshot=snapshot).row(-1, named=True)
+    query = "SELECT last_id, last_snapshot FROM histories WHERE simulation = ? AND history = ?"
+    last_id, last = db.sql(query, [simulation, own["history"]]).row(0)
+    branches = [db.main_branch(last_id, n, simulation=simulation, snapshot=last) for n in names]
+    title = f"Halo {halo} of {style.epoch_title(db, simulation, own['snapshot'])}"
+    figure = style.new_figure(6.2, 7, title)
+    mass, radius, vmax = figure.subplots(3, sharex=True, height_ratios=(3, 2, 2))
+    scale = branches[0]["scale_factor"].to_numpy()
+    for number, (name, branch) in enumerate(zip(names, branches, strict=True)):
+        look = style.line_style(number) | {"markersize": 2.5}
+        mass.plot(scale, branch["mass"].to_numpy(), label=name, **look)
+        radius.plot(scale, branch["radius"].to_numpy(), **look)
+    vmax.plot(scale, branches[0]["vmax"].to_numpy(), "k.-", markersize=3)
+    for axes in (mass, radius, vmax):
+        _shade(axes, scale, branches[0]["is_subhalo"], f"subhalo under\n{names[0]}", None)
+        _shade(axes, scale, branches[0]["is_ghost"], "ghost", "///")
+        if own["snapshot"] != last:
+            axes.axvline(own["scale_factor"], color="0.4", linewidth=0.8)
+    mass.set(yscale="log", ylabel=f"mass [{style.MASS_UNIT}]")
+    radius.set(ylabel="comoving radius\n[$h^{-1}$ Mpc]", ylim=(0, None))
+    vmax.set(ylabel=style.VMAX_LABEL, xlabel="scale factor")
+    style.add_redshifts(mass)
+    style.legend_beside(figure, mass)
+    return figure
+
+
+def _shade(axes: Axes, scale: np.ndarray, flags: pl.Series, label: str, hatch: str | None) -> None:
+    edges = np.concatenate([scale[:1], (scale[1:] + scale[:-1]) / 2, scale[-1:]])
+    steps = np.diff(flags.fill_null(False).to_numpy().astype(int), prepend=0, append=0)
+    for begin, end in zip(edges[steps > 0], edges[steps < 0], strict=True):
+        fill = "none" if hatch else "0.9"
+        axes.axvspan(begin, end, fc=fill, ec="0.65", hatch=hatch, lw=0, label=label, zorder=0)
+        label = f"_{label}"
+
+
+def draw_infall(
+    db: "Database",
+    simulation: str,
+    definitions: Sequence[str] | None,
+    ghosts: bool,
+    min_mass: float,
+) -> Figure:
+    """After Diemer (2020), figure 7. The first definition sets the infall and the unit of mass."""
+    names = style.chosen_definitions(db, simulation, definitions, _USUAL_AT_INFALL)
+    query = """
+        SELECT mass_definition, round(dynamical_times / $width) * $width AS time,
+               quantile_cont(mass_ratio, [0.16, 0.5, 0.84]) AS ratio,
+               count(DISTINCT history) AS histories, count(*) FILTER (is_ghost) AS ghosts
+        FROM infall_histories($first, $names, simulation := $simulation, ghosts := $ghosts)
+        WHERE infall_mass >= $least AND mass_ratio > 0 AND time BETWEEN $begin AND $end
+        GROUP BY ALL HAVING histories >= $fewest ORDER BY time"""
+    values = {"first": names[0], "names": names, "simulation": simulation, "ghosts": ghosts}
+    limits = {"least": min_mass, "begin": _TIME_RANGE[0], "end": _TIME_RANGE[1]}
+    rows = db.sql(query, values | limits | {"width": _TIME_BIN, "fewest": _FEWEST_HALOS})
+    if rows.is_empty():
+        raise QueryError(
+            f"Fewer than {_FEWEST_HALOS} halos of {simulation} fall in with {min_mass:.3g} Msun/h"
+        )
+    note = style.ghost_note(ghosts, float(rows["ghosts"].sum()))
+    title = f"{simulation}: median and 68% of {rows['histories'].max()!s} first infalls{note}"
+    figure = style.new_figure(5.8, 4.4, title)
+    axes = figure.subplots()
+    axes.axvline(0, color="0.6", linewidth=0.8)
+    for number, name in enumerate(names):
+        if len(own := rows.filter(mass_definition=name)):
+            low, median, high = np.array(own["ratio"].to_list()).T
+            look = style.line_style(number)
+            axes.plot(own["time"], median, label=name, **look)
+            if number < 2:
+                axes.fill_between(own["time"], low, high, color=look["color"], alpha=0.12, lw=0)
+    axes.set(yscale="log", xlabel="time since infall [dynamical times at infall]")
+    axes.set_ylabel(f"mass / {names[0]} mass at infall")
+    style.plain_log_ticks(axes.yaxis)
+    style.legend_beside(figure, axes)
+    return figure

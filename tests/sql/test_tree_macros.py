@@ -1,0 +1,230 @@
+import numpy as np
+import polars as pl
+import pytest
+from query_runs import assert_rows, by_snapshot, main_branch, plain_halos
+
+from halodb import QueryError
+
+
+def _walked(halos, with_boundary=True):
+    return {
+        h.id: {
+            "snapshot": h.snapshot,
+            "descendant_id": h.descendant_id,
+            "history_id": h.history_id,
+            "is_ghost": h.is_ghost,
+            "is_main_progenitor": h.descendant is None or h.descendant.main is h,
+            "vmax": h.vmax,
+        }
+        | ({"mass": h.mass, "is_subhalo": h.is_subhalo} if with_boundary else {})
+        for h in halos
+    }
+
+
+def _progenitors(halo):
+    found = [halo]
+    for member in found:
+        found += member.progenitors
+    return found
+
+
+def _descendants(halo):
+    found = [halo]
+    while found[-1].descendant:
+        found.append(found[-1].descendant)
+    return found
+
+
+def test_walks(case):
+    db, definition, selection = case
+    snapshots = list(by_snapshot(plain_halos(db, definition, **selection)).values())
+    largest, earlier = (max(snapshots[i], key=lambda h: len(_progenitors(h))) for i in (-1, -9))
+    assert_rows(db.progenitors(largest.id, definition, **selection), _walked(_progenitors(largest)))
+    assert_rows(db.progenitors(earlier.id, **selection), _walked(_progenitors(earlier), False))
+    assert_rows(db.main_branch(earlier.id, **selection), _walked(main_branch(earlier), False))
+    leaf = max(_progenitors(largest), key=lambda h: len({d.history_id for d in _descendants(h)}))
+    found = db.descendants(leaf.id, snapshot=leaf.snapshot, **selection)
+    assert_rows(found, _walked(_descendants(leaf), False))
+    assert found["history"].n_unique() > 1
+    assert found["snapshot"].is_sorted()
+
+
+def test_without_ghosts_the_tree_is_the_finders(box64_db):
+    query = """SELECT tree_root_id, list(id ORDER BY id) AS ids FROM halos WHERE NOT is_ghost
+               GROUP BY 1 ORDER BY len(ids) DESC LIMIT 2"""
+    for root, ids in box64_db.sql(query).rows():
+        assert sorted(box64_db.progenitors(root, ghosts=False)["id"]) == ids
+
+
+@pytest.mark.parametrize(("start", "end"), [(-1, 4), (4, -1)])
+def test_trace(case, start, end):
+    db, definition, selection = case
+    snapshots = by_snapshot(plain_halos(db, definition, **selection))
+    now, then = (list(snapshots)[i] for i in (start, end))
+    expected = {}
+    for halo in snapshots[now]:
+        line = main_branch(halo) if then < now else _descendants(halo)
+        other = next((h for h in line if h.snapshot == then), None)
+        expected[halo.id] = {
+            "then_snapshot": then,
+            "then_id": other and other.id,
+            "then_mass": other and other.mass,
+            "is_same_history": other and other.history_id == halo.history_id,
+        }
+    redshift = 1 / snapshots[then][0].scale_factor - 1
+    assert_rows(db.trace(definition, redshift, snapshot=now, **selection), expected)
+
+
+def _peak(branch):
+    return max((h for h in branch if h.mass), key=lambda h: h.mass, default=None)
+
+
+def test_mergers(case):
+    db, definition, selection = case
+    expected = {}
+    for halo in plain_halos(db, definition, **selection).values():
+        if halo.descendant and halo.descendant.main is not halo:
+            primary, peak = halo.descendant.main, _peak(main_branch(halo))
+            past = {h.snapshot: h.mass for h in main_branch(halo.descendant)}
+            now, then = past.get(halo.snapshot), peak and past.get(peak.snapshot)
+            expected[halo.id] = {
+                "descendant_id": halo.descendant_id,
+                "primary_id": primary and primary.id,
+                "mass_ratio": halo.mass and now and halo.mass / now,
+                "peak_mass_ratio": then and peak.mass / then,
+            }
+    assert_rows(db.mergers(definition, **selection), expected)
+
+
+def _some(db, definition, selection):
+    """The halos of one late snapshot with their main branches, and the selection of it."""
+    snapshots = by_snapshot(plain_halos(db, definition, **selection))
+    number = list(snapshots)[-3]
+    return [(h, main_branch(h)) for h in snapshots[number]], selection | {"snapshot": number}
+
+
+def test_peak_mass_and_formation_time(case):
+    db, definition, selection = case
+    halos, selection = _some(db, definition, selection)
+    peaks, formed = {}, {}
+    for halo, branch in halos:
+        peak, weighed = _peak(branch), [h for h in branch if h.mass]
+        first = peak and next(h for h in weighed if h.mass >= 0.4 * peak.mass)
+        peaks[halo.id] = {
+            "peak_mass": peak and peak.mass,
+            "peak_scale_factor": peak and peak.scale_factor,
+            "peak_vmax": max(h.vmax or 0 for h in branch),
+            "coverage": len(weighed) / len(branch),
+        }
+        formed[halo.id] = {
+            "formation_time": first and first.time,
+            "formed_earlier": first and first is weighed[0],
+        }
+    assert_rows(db.peak_mass(definition, **selection), peaks)
+    assert_rows(db.formation_time(definition, 0.4, **selection), formed)
+
+
+def _infalls(branch):
+    known = [h for h in branch if h.is_subhalo is not None]
+    return [
+        h for h, after in zip(known, known[1:], strict=False) if after.is_subhalo > h.is_subhalo
+    ]
+
+
+def test_infall(case):
+    db, definition, selection = case
+    bound = plain_halos(db, "vir_bound", **selection)
+    halos, selection = _some(db, definition, selection)
+    expected = {}
+    for halo, branch in halos:
+        events = _infalls(branch)
+        first, last = (events[0], events[-1]) if events else (None, None)
+        expected[halo.id] = {
+            "n_infalls": len(events),
+            "born_as_subhalo": branch[0].is_subhalo,
+            "first_infall_snapshot": first and first.snapshot,
+            "first_infall_mass": first and bound[first.id].mass,
+            "last_infall_scale_factor": last and last.scale_factor,
+            "last_infall_vmax": last and last.vmax,
+            "coverage": np.mean([h.is_subhalo is not None for h in branch]),
+        }
+    found = db.infall(definition, "vir_bound", **selection)
+    assert_rows(found, expected)
+    assert found["n_infalls"].max() >= 1
+
+
+def test_no_infall_is_claimed_or_denied_where_nothing_was_computed(two_runs):
+    found = two_runs.infall("200m_all", simulation="gaps", snapshot=46)
+    assert len(found) > 0
+    for name in ("is_subhalo", "n_infalls", "first_infall_snapshot", "last_infall_mass"):
+        assert found[name].is_null().all()
+
+
+def test_backsplash(db):
+    expected = {}
+    for halo in plain_halos(db, "200c_tracer", db.simulations[0]).values():
+        if halo.is_subhalo is False and (inside := [h for h in main_branch(halo) if h.is_subhalo]):
+            expected[halo.id] = {
+                "last_subhalo_scale_factor": inside[-1].scale_factor,
+                "former_host_id": inside[-1].host_id,
+            }
+    assert_rows(db.backsplash("200c_tracer"), expected)
+
+
+@pytest.mark.parametrize("which", ["first", "last"])
+def test_histories_lined_up_at_infall(db, which):
+    halos, inclusive = (plain_halos(db, n, db.simulations[0]) for n in ("200c_bound", "200m_all"))
+    expected = {}
+    for end in (h for h in halos.values() if not h.descendant or h.descendant.main is not h):
+        if events := _infalls(branch := main_branch(end)):
+            event = events[0 if which == "first" else -1]
+            for halo in branch:
+                mass = inclusive[halo.id].mass
+                expected[halo.id] = {
+                    "dynamical_times": (halo.time - event.time) / event.t_dyn,
+                    "mass_ratio": mass and event.mass and mass / event.mass,
+                }
+    found = db.infall_histories("200c_bound", ["200m_all", "200c_bound"], which)
+    assert_rows(found.filter(mass_definition="200m_all"), expected)
+    at_infall = found.filter(mass_definition="200c_bound", dynamical_times=0)["mass_ratio"]
+    assert set(at_infall.drop_nulls()) == {1}
+
+
+def test_peak_mass_and_last_infall_are_those_of_the_hlists(box64_db):
+    rows = box64_db.sql(
+        """SELECT peak_mass, mpeak, last_infall_scale_factor, acc_scale, last_infall_mass, macc,
+                  is_subhalo, n_infalls, born_as_subhalo
+           FROM halos JOIN peak_mass('200m_bound') USING (simulation, snapshot, id)
+           JOIN infall('200m_bound') USING (simulation, snapshot, id) WHERE NOT halos.is_ghost"""
+    )
+    assert len(rows) == 39_338
+    assert np.allclose(rows["peak_mass"], rows["mpeak"], rtol=1e-3)
+    subhalos = rows.filter("is_subhalo")
+    fallen = subhalos.filter(pl.col("n_infalls") > 0)
+    assert np.allclose(fallen["last_infall_scale_factor"], fallen["acc_scale"], atol=2e-5)
+    assert np.allclose(fallen["last_infall_mass"], fallen["macc"], rtol=1e-3)
+    assert subhalos.filter(n_infalls=0)["born_as_subhalo"].all()
+
+
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda db: db.main_branch(-5), "There is no halo -5"),
+        (lambda db: db.progenitors(4226, redshift=1), "no halo 4226 at the chosen snapshot"),
+        (lambda db: db.descendants(4226, "sp_p76"), "Did you mean sp_p7"),
+        (lambda db: db.trace("finder"), "Give to_redshift"),
+        (lambda db: db.trace("finder", 30), "no snapshot near that time"),
+        (lambda db: db.backsplash("tlt80"), "too few snapshots"),
+        (lambda db: db.formation_time("finder", 50), "fraction must"),
+        (lambda db: db.infall("finder", "200m_boudn"), "Did you mean 200m_bound"),
+        (lambda db: db.infall_histories("finder", which="second"), "first or last"),
+    ],
+)
+def test_errors(demo, ask, message):
+    with pytest.raises(QueryError, match=message):
+        ask(demo)
+
+
+def test_one_halo_needs_its_simulation(two_runs):
+    with pytest.raises(QueryError, match=r"Name a simulation\. The database holds: gaps, other"):
+        two_runs.main_branch(4226)

@@ -1,0 +1,101 @@
+"""Databases for the tests of queries, and their rows as plain Python."""
+
+from collections import defaultdict
+from functools import lru_cache
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from databases import copy_box32
+from shared_data import once_per_run
+
+import halodb
+
+ID_SHIFT = 1_000_000
+_LINKS, _VMAX, _POSITION = (1, 3, 5, 6, 7), 16, slice(17, 20)
+
+
+def _as_another_finder(folder):
+    """Other IDs, slightly other positions and vmax, and one column under another name."""
+    random = np.random.default_rng(5)
+    for path in sorted(folder.glob("hlist_*")):
+        lines = path.read_text().replace("Xoff(", "Wobble(", 1).splitlines()
+        rows = [line.split() for line in lines if line[0] != "#"]
+        for row in rows:
+            for link in _LINKS:
+                row[link] = row[link] if row[link] == "-1" else str(int(row[link]) + ID_SHIFT)
+            moved = (np.array(row[_POSITION], float) + random.normal(0, 0.003, 3)) % 12
+            row[_POSITION] = [f"{value:.5f}" for value in moved]
+            row[_VMAX] = f"{float(row[_VMAX]) * random.uniform(0.97, 1.03):.2f}"
+        header = [line for line in lines if line[0] == "#"]
+        path.write_text("\n".join([*header, *map(" ".join, rows[::-1]), ""]))
+
+
+def two_runs_path(tmp_path_factory):
+    """`gaps` is the end of box32, numbered 28 to 47. Only the odd snapshots have `200m_all`.
+
+    `other` has the catalogs of 42 to 46, as another finder might have found them.
+    """
+
+    def make(folder):
+        run = copy_box32(folder / "gaps", 36, 55)
+        for number in range(36, 56, 2):
+            (run / f"snapshot_{number:03d}.hdf5").unlink()
+        halodb.ingest_run(run, folder / "db", compute="so", quiet=True)
+        _as_another_finder(copy_box32(folder / "other", 50, 54, particles=False))
+        halodb.ingest_run(folder / "other", folder / "db", compute="none", quiet=True)
+
+    return once_per_run(tmp_path_factory, "two-runs", make) / "db"
+
+
+def plain_halos(db, definition, simulation, ghosts=True):
+    """By ID, from the stored views alone, each linked to its descendant and its progenitors."""
+    return _plain_halos(db.path, definition, simulation, ghosts)
+
+
+@lru_cache(8)
+def _plain_halos(path, definition, simulation, ghosts):
+    frame = halodb.open(path).sql(
+        f"""SELECT snapshot, id, {"" if ghosts else "finder_"}descendant_id AS descendant_id,
+                   is_main_progenitor, history_id, is_ghost, x, y, z, vx, vy, vz, vmax,
+                   radius, mass, is_subhalo, host_id, parent_id, direct_parent_id,
+                   scale_factor, time, t_dyn
+            FROM halos JOIN boundaries USING (simulation, snapshot, id)
+            JOIN relations USING (simulation, snapshot, id, definition)
+            JOIN snapshots USING (simulation, snapshot)
+            WHERE simulation = ? AND definition = ? AND (? OR NOT is_ghost) ORDER BY snapshot""",
+        [simulation, definition, ghosts],
+    )
+    halos = {r["id"]: SimpleNamespace(**r, progenitors=[], main=None) for r in frame.to_dicts()}
+    for halo in halos.values():
+        halo.descendant = halos.get(halo.descendant_id)
+        if halo.descendant:
+            halo.descendant.progenitors.append(halo)
+            if halo.descendant.history_id == halo.history_id:
+                halo.descendant.main = halo
+    return halos
+
+
+def main_branch(halo):
+    """Earliest first."""
+    branch = [halo]
+    while branch[-1].main:
+        branch.append(branch[-1].main)
+    return branch[::-1]
+
+
+def by_snapshot(halos):
+    groups = defaultdict(list)
+    for halo in halos.values():
+        groups[halo.snapshot].append(halo)
+    return groups
+
+
+def assert_rows(frame, expected):
+    """`expected` holds a dictionary for each ID, with the columns to compare."""
+    assert len(expected) > 0
+    assert sorted(frame["id"]) == sorted(expected)
+    for row in frame.iter_rows(named=True):
+        wanted = expected[row["id"]]
+        found = {name: row[name] for name in wanted}
+        assert found == wanted or found == pytest.approx(wanted, rel=1e-9, abs=1e-9), row["id"]
