@@ -22,27 +22,22 @@ _COPY_OPTIONS = {
     "parquet": "FORMAT parquet",
 }
 _NUMBERS = ("INT", "FLOAT", "DOUBLE", "DECIMAL")
+_ASKING = ("SELECT", "MULTI", "EXPLAIN", "PRAGMA", "CALL", "EXECUTE")  # PIVOT counts as MULTI.
 _RESULT = "_result"
 _BATCH = 2048
 _ROWS_ON_SCREEN = 40
 
 
-def split_statements(session: Session, text: str) -> list[str]:
-    """They are all parsed before the first one runs."""
-    found = session.run(
-        "", lambda connection: [s.query for s in connection.extract_statements(text)]
-    )
-    if not found:
-        raise QueryError("The query is empty")
-    return found
-
-
 def write_results(session: Session, text: str, form: str, sink: BinaryIO) -> None:
     """As tables, the result of every statement. The other formats can hold only the last."""
-    statements = split_statements(session, text)
-    for number, statement in enumerate(statements, 1):
-        shown = form if form == "table" or number == len(statements) else None
-        columns = session.run(statement, partial(_write, statement, shown, _Sink(sink)))
+    statements = session.run("", lambda connection: connection.extract_statements(text))
+    if not statements:
+        raise QueryError("The query is empty")
+    for number, parsed in enumerate(statements, 1):
+        statement = parsed.query
+        is_shown = parsed.type.name in _ASKING and (form == "table" or number == len(statements))
+        write = partial(_write, statement, form if is_shown else None, _Sink(sink))
+        columns = session.run(statement, write)
         for doubt in doubts_about(session, statement, columns):
             print(f"Warning: {doubt}", file=sys.stderr)
 

@@ -96,9 +96,9 @@ class Session:
             except duckdb.Error as error:
                 if self.location.stamp() != self._stamp:
                     continue
-                if isinstance(error, duckdb.CatalogException) and len(self._created) < len(
-                    self.statements
-                ):
+                is_one_statement = ";" not in text.rstrip("; \n")
+                is_partial = len(self._created) < len(self.statements)
+                if isinstance(error, duckdb.CatalogException) and is_partial and is_one_statement:
                     self._create(self.statements)  # So that DuckDB can suggest the nearest name.
                     continue
                 raise self._explained(str(error), isinstance(error, duckdb.IOException)) from None

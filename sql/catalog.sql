@@ -1,5 +1,6 @@
 -- Rewrite MORIA's and colossus' spellings, such as R200m_bnd_cat or sp-apr-p75, as ours.
 CREATE OR REPLACE MACRO _our_spelling(name) AS
+    CASE WHEN list_contains(known_definitions(), name) THEN name ELSE
     regexp_replace(regexp_replace(regexp_replace(regexp_replace(regexp_replace(
     regexp_replace(regexp_replace(regexp_replace(regexp_replace(regexp_replace(
         lower(trim(name)),
@@ -12,7 +13,8 @@ CREATE OR REPLACE MACRO _our_spelling(name) AS
         '_bnd_spa$', '_selfbound'),
         '_all_spa$', '_all'),
         '_tcr(_spa)?$', '_tracer'),
-        '^(vir|[\d.]+[mc])$', '\1_all');
+        '^(vir|[\d.]+[mc])$', '\1_all')
+    END;
 
 -- What is wrong with a definition, if anything. A named simulation must have it itself.
 CREATE OR REPLACE MACRO _definition_problem(name, simulation) AS [

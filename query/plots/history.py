@@ -26,7 +26,7 @@ def draw_history(
     snapshot: int | None,
     definitions: Sequence[str] | None,
 ) -> Figure:
-    """The whole history that the halo is part of. The first definition says when it is a subhalo."""
+    """The whole history of which the halo is part. The first definition says if it is a subhalo."""
     names = style.chosen_definitions(db, simulation, definitions, _USUAL)
     own = db.main_branch(halo, simulation=simulation, snapshot=snapshot).row(-1, named=True)
     query = "SELECT last_id, last_snapshot FROM histories WHERE simulation = ? AND history = ?"

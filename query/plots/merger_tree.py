@@ -62,7 +62,8 @@ def draw_tree(
     lanes = _lanes(root["history"], links, dict(peaks.iter_rows()), most)
     shown = f"the {len(lanes)} largest of " if len(lanes) < len(peaks) else ""
     epoch = style.epoch_title(db, simulation, root["snapshot"])
-    title = f"Halo {halo} of {epoch}: {shown}{len(peaks):,} {'branches' if len(peaks) > 1 else 'branch'}"
+    noun = "branches" if len(peaks) > 1 else "branch"
+    title = f"Halo {halo} of {epoch}: {shown}{len(peaks):,} {noun}"
     figure = style.new_figure(9.5, max(3.5, 1.6 + 0.15 * len(lanes)), title)
     axes = figure.subplots()
     rows = rows.filter(pl.col("history").is_in(list(lanes)))

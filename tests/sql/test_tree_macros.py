@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import polars as pl
 import pytest
@@ -126,9 +128,7 @@ def test_peak_mass_and_formation_time(case):
 
 def _infalls(branch):
     known = [h for h in branch if h.is_subhalo is not None]
-    return [
-        h for h, after in zip(known, known[1:], strict=False) if after.is_subhalo > h.is_subhalo
-    ]
+    return [h for h, after in pairwise(known) if after.is_subhalo > h.is_subhalo]
 
 
 def test_infall(case):
