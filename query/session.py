@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from halodb.query.location import Location
 from halodb.sql.text import identifier
-from halodb.sql.views import all_statements, in_order
+from halodb.sql.views import SETTINGS, all_statements, in_order
 from halodb.store.errors import DatabaseError, QueryError, suggestion
 from halodb.store.manifest import Manifest
 from halodb.store.tables import describe_tables
@@ -118,6 +118,7 @@ class Session:
             raise DatabaseError(f"{self.location.root} has been closed. Open it again.")
         if self._duckdb is None:
             self._duckdb = duckdb.connect()
+            self._duckdb.execute(SETTINGS)
             self.location.prepare(self._duckdb)
         return self._duckdb
 

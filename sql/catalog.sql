@@ -40,13 +40,19 @@ CREATE OR REPLACE MACRO _as_list(names) AS
     string_split(regexp_replace(names::VARCHAR, '[\[\]'' ]', '', 'g'), ',');
 
 -- Boundaries and relations under one definition.
-CREATE OR REPLACE MACRO _boundaries(definition, simulation, snapshot, redshift, scale_factor) AS TABLE
-    FROM query_table(_checked('_stored_boundaries', _definition_problem(definition, simulation))) AS b
+CREATE OR REPLACE MACRO _boundaries(
+    definition, simulation, snapshot, redshift, scale_factor
+) AS TABLE
+    FROM query_table(
+        _checked('_stored_boundaries', _definition_problem(definition, simulation))
+    ) AS b
     WHERE b.definition = _our_spelling(definition)
         AND _is_chosen(b.simulation, b.snapshot, simulation, snapshot, redshift, scale_factor);
 
 -- The same under a list of definitions or, for NULL, under all.
-CREATE OR REPLACE MACRO _all_boundaries(names, simulation, snapshot, redshift, scale_factor) AS TABLE
+CREATE OR REPLACE MACRO _all_boundaries(
+    names, simulation, snapshot, redshift, scale_factor
+) AS TABLE
     FROM query_table(_checked('_stored_boundaries', coalesce(
         _choice_problem(simulation, snapshot, redshift, scale_factor),
         list_any_value([_definition_problem(_alias, simulation) FOR _alias IN _as_list(names)])
@@ -67,7 +73,8 @@ CREATE OR REPLACE MACRO _require_computed(
     GROUP BY b.definition
     HAVING CASE
         WHEN count(DISTINCT b.snapshot) FILTER (b.is_subhalo IS NOT NULL) >= least THEN false
-        WHEN least > 1 THEN error(b.definition || ' was computed at too few snapshots for a history')
+        WHEN least > 1
+            THEN error(b.definition || ' was computed at too few snapshots for a history')
         ELSE error(b.definition || ' was not computed at the chosen snapshot')
     END;
 

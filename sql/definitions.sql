@@ -19,7 +19,9 @@ CREATE OR REPLACE MACRO compare_definitions(
             WHEN NOT a.is_subhalo AND b.is_subhalo THEN 'becomes_subhalo'
             WHEN NOT a.is_subhalo AND NOT b.is_subhalo THEN 'stays_host'
         END AS change
-    FROM query_table(_checked('_a', _choice_problem(simulation, snapshot, redshift, scale_factor))) AS a
+    FROM query_table(
+        _checked('_a', _choice_problem(simulation, snapshot, redshift, scale_factor))
+    ) AS a
     JOIN _boundaries(definition_b, simulation, snapshot, redshift, scale_factor) AS b
         USING (simulation, snapshot, id)
     WHERE ghosts OR NOT a.is_ghost;

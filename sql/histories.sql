@@ -56,8 +56,10 @@ CREATE OR REPLACE MACRO formation_time(
     definition, fraction := 0.5,
     simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
 ) AS TABLE
-    WITH _peaks AS MATERIALIZED (FROM _running_peaks(definition, simulation, ghosts,
-        _choice_problem(simulation, snapshot, redshift, scale_factor))),
+    WITH _peaks AS MATERIALIZED (
+        FROM _running_peaks(definition, simulation, ghosts,
+            _choice_problem(simulation, snapshot, redshift, scale_factor))
+    ),
     _records AS (
         SELECT
             r.simulation, r.history, r.mass, r.snapshot, s.scale_factor, s.redshift, s.time,
@@ -71,7 +73,8 @@ CREATE OR REPLACE MACRO formation_time(
         r.is_first AS formed_earlier, t.coverage
     FROM _peaks AS t
     ASOF LEFT JOIN _records AS r
-        ON r.simulation = t.simulation AND r.history = t.history AND fraction * t.peak_mass <= r.mass
+        ON r.simulation = t.simulation AND r.history = t.history
+        AND fraction * t.peak_mass <= r.mass
     WHERE _is_chosen(t.simulation, t.snapshot, simulation, snapshot, redshift, scale_factor)
     UNION ALL BY NAME FROM _require(fraction > 0 AND fraction <= 1, 'fraction must lie in (0, 1]');
 
@@ -80,8 +83,10 @@ CREATE OR REPLACE MACRO mergers(
     definition,
     simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
 ) AS TABLE
-    WITH _masses AS MATERIALIZED (FROM _tracks(definition, NULL, simulation, ghosts,
-        _choice_problem(simulation, snapshot, redshift, scale_factor))),
+    WITH _masses AS MATERIALIZED (
+        FROM _tracks(definition, NULL, simulation, ghosts,
+            _choice_problem(simulation, snapshot, redshift, scale_factor))
+    ),
     _secondaries AS (
         SELECT
             b.simulation, b.history, b.descendant_id, b.descendant_history,
@@ -126,8 +131,10 @@ CREATE OR REPLACE MACRO infall(
     definition, mass_definition := NULL,
     simulation := NULL, snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := true
 ) AS TABLE
-    WITH _orbits AS MATERIALIZED (FROM _tracks(definition, mass_definition, simulation, ghosts,
-        _choice_problem(simulation, snapshot, redshift, scale_factor))),
+    WITH _orbits AS MATERIALIZED (
+        FROM _tracks(definition, mass_definition, simulation, ghosts,
+            _choice_problem(simulation, snapshot, redshift, scale_factor))
+    ),
     _events AS MATERIALIZED (FROM _infalls('_orbits')),
     _now AS (
         SELECT
@@ -179,7 +186,8 @@ CREATE OR REPLACE MACRO infall_histories(
     definition, mass_definition := NULL, which := 'first', simulation := NULL, ghosts := true
 ) AS TABLE
     WITH _orbits AS MATERIALIZED (
-        FROM _tracks(definition, NULL, simulation, ghosts, _choice_problem(simulation, NULL, NULL, NULL))
+        FROM _tracks(definition, NULL, simulation, ghosts,
+            _choice_problem(simulation, NULL, NULL, NULL))
     ),
     _events AS (
         SELECT e.*, s.time, s.t_dyn

@@ -10,7 +10,9 @@ CREATE OR REPLACE MACRO periodic_distance(x1, y1, z1, x2, y2, z2, box_size) AS s
 );
 
 -- The chosen halos whose keys are in the view or table named `sample`.
-CREATE OR REPLACE MACRO _sample(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS TABLE
+CREATE OR REPLACE MACRO _sample(
+    sample, simulation, snapshot, redshift, scale_factor, ghosts
+) AS TABLE
     WITH _everything AS (FROM _halos(simulation, snapshot, redshift, scale_factor, ghosts)),
     _listed AS (
         FROM _everything SEMI JOIN query_table(sample) AS t USING (simulation, snapshot, id)
@@ -30,7 +32,8 @@ CREATE OR REPLACE MACRO _around(
         periodic_offset(h.z, center[3], _box_size_of(h.simulation)) AS dz,
         sqrt(dx * dx + dy * dy + dz * dz) AS distance
     FROM _sample(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS h
-    UNION ALL BY NAME FROM _require(_is_point(center), 'The center must be three numbers: [x, y, z]');
+    UNION ALL BY NAME
+    FROM _require(_is_point(center), 'The center must be three numbers: [x, y, z]');
 
 -- The halos within a distance of a point, given as [x, y, z].
 CREATE OR REPLACE MACRO in_sphere(
@@ -61,7 +64,8 @@ CREATE OR REPLACE MACRO in_box(
     WHERE _is_between(h.x, low[1], high[1], _box_size_of(h.simulation))
         AND _is_between(h.y, low[2], high[2], _box_size_of(h.simulation))
         AND _is_between(h.z, low[3], high[3], _box_size_of(h.simulation))
-    UNION ALL BY NAME FROM _require(_is_point(low) AND _is_point(high), 'Give each corner as [x, y, z]');
+    UNION ALL BY NAME
+    FROM _require(_is_point(low) AND _is_point(high), 'Give each corner as [x, y, z]');
 
 -- The k halos of each snapshot that are nearest to a point.
 CREATE OR REPLACE MACRO nearest(
@@ -85,10 +89,12 @@ CREATE OR REPLACE MACRO _cell(p, n, i := 0, j := 0, k := 0) AS
 
 -- The steps to a cell itself and to its neighbours. Under three cells a side, some would repeat.
 CREATE OR REPLACE MACRO _steps() AS TABLE
-    SELECT i, j, k, CASE WHEN least(i, j, k) < 0 THEN 3 ELSE greatest(i, j, k) + 1 END AS least_cells
+    SELECT i, j, k, if(least(i, j, k) < 0, 3, greatest(i, j, k) + 1) AS least_cells
     FROM range(-1, 2) AS a(i), range(-1, 2) AS b(j), range(-1, 2) AS c(k);
 
-CREATE OR REPLACE MACRO _points(sample, simulation, snapshot, redshift, scale_factor, ghosts) AS TABLE
+CREATE OR REPLACE MACRO _points(
+    sample, simulation, snapshot, redshift, scale_factor, ghosts
+) AS TABLE
     SELECT
         h.simulation, h.snapshot, h.id, h.is_ghost, h.vmax, h.x, h.y, h.z,
         _box_size_of(h.simulation) AS box_size
@@ -106,7 +112,9 @@ CREATE OR REPLACE MACRO neighbors(
         FROM _points(coalesce(among, sample), simulation, snapshot, redshift, scale_factor, ghosts)
     ),
     _finest AS (
-        SELECT c.simulation, c.snapshot, greatest(0, ceil(log2(count(*) / k) / 3) + 1)::INTEGER AS level
+        SELECT
+            c.simulation, c.snapshot,
+            greatest(0, ceil(log2(count(*) / k) / 3) + 1)::INTEGER AS level
         FROM _candidates AS c GROUP BY 1, 2
     ),
     _grids AS MATERIALIZED (
@@ -122,7 +130,8 @@ CREATE OR REPLACE MACRO neighbors(
         SELECT
             p.* EXCLUDE (level, found, cell), p.level,
             coalesce(min({'distance': _apart(p, g), 'id': g.id}, k) FILTER (
-                g.id <> p.id AND (p.level <= 1 OR _apart(p, g) < p.box_size / (1::BIGINT << p.level))
+                g.id <> p.id
+                AND (p.level <= 1 OR _apart(p, g) < p.box_size / (1::BIGINT << p.level))
             ), [])
         FROM (
             SELECT
@@ -173,10 +182,12 @@ CREATE OR REPLACE MACRO correlation_function(
         (edges::DOUBLE[])[bin.i] AS r_low, (edges::DOUBLE[])[bin.i + 1] AS r_high,
         coalesce(c.counts[r_high], 0)::BIGINT AS n_pairs,
         t.n_halos * (t.n_halos - 1.0::DOUBLE) / 2
-            * 4 / 3 * pi() * (pow(r_high, 3) - pow(r_low, 3)) / pow(t.box_size, 3) AS expected_pairs,
+            * 4 / 3 * pi() * (pow(r_high, 3) - pow(r_low, 3)) / pow(t.box_size, 3)
+            AS expected_pairs,
         n_pairs / nullif(expected_pairs, 0) - 1 AS xi,
         t.n_halos, t.n_ghosts
-    FROM _totals AS t LEFT JOIN _counted AS c USING (simulation, snapshot), range(1, len(edges)) AS bin(i)
+    FROM _totals AS t LEFT JOIN _counted AS c USING (simulation, snapshot),
+        range(1, len(edges)) AS bin(i)
     UNION ALL BY NAME FROM _require(
         len(edges) > 1 AND edges[1] >= 0 AND edges = list_sort(list_distinct(edges)),
         'The edges must be two or more rising distances')

@@ -129,7 +129,9 @@ CREATE OR REPLACE MACRO trace(
             t.simulation, t.snapshot, simulation, to_snapshot, to_redshift, to_scale_factor)
     ),
     _ends AS MATERIALIZED (
-        SELECT b.simulation, b.history, b.descendant_history, b.last_snapshot < t.snapshot AS is_gone
+        SELECT
+            b.simulation, b.history, b.descendant_history,
+            b.last_snapshot < t.snapshot AS is_gone
         FROM _branches(simulation, ghosts) AS b JOIN _targets AS t USING (simulation)
     ),
     _fates AS (

@@ -1,7 +1,9 @@
 -- A view, or a table of a WITH clause, with physical lengths, without h, or both. Columns are
 -- known by their names, and an unknown one is an error. `units_of` names the view whose units
 -- hold where two views use one name differently.
-CREATE OR REPLACE MACRO in_units(source, physical := false, h_free := false, units_of := NULL) AS TABLE
+CREATE OR REPLACE MACRO in_units(
+    source, physical := false, h_free := false, units_of := NULL
+) AS TABLE
     WITH _comoving AS (SELECT *, 1.0::DOUBLE AS _a FROM query_table(source)),
     _physical AS (
         SELECT *, _scale_factor(t.simulation, t.snapshot) AS _a FROM query_table(source) AS t

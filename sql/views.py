@@ -13,6 +13,15 @@ _NOT_CODE = re.compile(r"--[^\n]*|'(?:[^']|'')*'")
 _USE = re.compile(r'(?:\bFROM|\bJOIN)\s+"?(\w+)|(\w+)\(', re.I)
 _USE_BY_TEXT = re.compile(r"\b_checked\('(\w+)'")
 
+SETTINGS = """\
+-- DuckDB 2.0 turns `OVER (PARTITION BY ...)` into a self-join whose second scan forgets the filter
+-- on snapshot, and so gives wrong numbers. That rewrite must stay off.
+SET VARIABLE _faulty = (
+    SELECT coalesce(max(name), '') FROM duckdb_optimizers() WHERE name = 'window_self_join'
+);
+SET disabled_optimizers = getvariable('_faulty');
+"""
+
 _PREAMBLE = """\
 -- The views and macros of this halodb database. From inside its directory: duckdb -init views.sql
 -- This file is rewritten whenever the database changes.
@@ -59,4 +68,5 @@ def in_order(
 def views_script(schema: Mapping[str, Any]) -> str:
     """The text of `views.sql`."""
     statements = all_statements(schema)
-    return "\n".join([_PREAMBLE, *(f"{statements[n]}\n" for n in in_order(statements, statements))])
+    ordered = (f"{statements[name]}\n" for name in in_order(statements, statements))
+    return "\n".join([_PREAMBLE, SETTINGS, *ordered])

@@ -19,8 +19,9 @@ This page is made by `python tests/docs/test_column_reference.py`.
 FINDER = """\
 ## Finder columns
 
-These follow halodb's own in `halos`, [under plain names](inputs.md#column-names-and-types). Each pattern is a regular
-expression, and the first that fits holds. Any other column is kept, with the unit `unknown`.
+These follow halodb's own in `halos`, [under plain names](inputs.md#column-names-and-types).
+Each name is a regular expression, and the first that fits holds. Any other column is kept, with
+the unit `unknown`.
 """
 
 

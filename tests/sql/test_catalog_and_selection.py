@@ -123,7 +123,8 @@ def test_one_snapshot_reads_only_its_own_files(demo, demo_path, tmp_path):
         f"SELECT max(mass * vmax) FROM catalog('sp_p75') WHERE snapshot = {number}",
         f"SELECT max(mass_sp_p75) FROM catalog_wide WHERE snapshot = {number}",
         f"SELECT max(separation) FROM subhalos('sp_p75') WHERE snapshot = {number}",
-        f"SELECT max(mass_ratio) FROM compare_definitions('finder', 'sp_p75', snapshot := {number})",
+        f"SELECT max(mass_b) FROM compare_definitions('finder', 'sp_p75', snapshot := {number})",
+        f"FROM mass_function() WHERE snapshot = {number}",
         f"FROM subhalo_fraction() WHERE snapshot = {number}",
         "FROM correlation_function([0.1, 1], redshift := 0.5)",
     ]
