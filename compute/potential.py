@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from halodb.compute.arrays import Float32, Floats, Ints
+from halodb.compute.arrays import Float32, Floats, Ints, Mask
 from halodb.compute.morton_tree import Tree, build_tree
 from halodb.compute.threads import kernel, kernel_with, run_ranges
 
 TOLERANCE = 4e-4  # the largest relative error that one node may add; in all it stays below 0.5%
-DIRECT_BELOW = 1500  # So few particles are summed faster without a walk.
+DIRECT_BELOW = 1500  # So few targets are summed faster without a walk.
 _LANES = 32  # Lists are padded with massless sources, so that the vector loop does all the work.
 
 
@@ -30,21 +30,29 @@ def potential(position: Floats, softening: float, tolerance: float = TOLERANCE) 
     depth = np.empty(len(position))
     if len(position):
         tree = build_tree(position, len(position) < DIRECT_BELOW)
-        arguments = (tree, float(softening), float(tolerance), depth)
+        wanted = np.ones(len(position), np.bool_)
+        arguments = (tree, float(softening), float(tolerance), wanted, depth)
         run_ranges(_sum_groups, len(tree.groups), *arguments, grain=32)
     return depth
 
 
 @kernel
-def potentials(position: Floats, start: Ints, softening: float) -> Floats:
-    """`potential` on one thread, for each set `position[start[i]:start[i + 1]]` by itself."""
-    depth = np.empty(len(position))
+def potentials(position: Floats, start: Ints, softening: float, wanted: Mask) -> Floats:
+    """`potential` on one thread, for each set `position[start[i]:start[i + 1]]` by itself.
+
+    Only the `wanted` values are computed. The others are 0.
+    """
+    depth = np.zeros(len(position))
     for i in range(len(start) - 1):
         first, last = start[i], start[i + 1]
-        if last > first:
-            tree = build_tree(position[first:last], last - first < DIRECT_BELOW)
+        targets = 0
+        for row in range(first, last):
+            targets += wanted[row]
+        if targets:
+            tree = build_tree(position[first:last], targets < DIRECT_BELOW)
             zero: Any = np.int64(0)  # A literal would compile the callee a second time.
-            _sum_groups(zero, len(tree.groups), tree, softening, TOLERANCE, depth[first:])
+            groups = len(tree.groups)
+            _sum_groups(zero, groups, tree, softening, TOLERANCE, wanted[first:], depth[first:])
     return depth
 
 
@@ -67,7 +75,13 @@ def _least_depth(tree: Tree, x: float, y: float, z: float, reach: float) -> floa
 
 @kernel
 def _sum_groups(
-    begin: int, end: int, tree: Tree, softening: float, tolerance: float, depth: Floats
+    begin: int,
+    end: int,
+    tree: Tree,
+    softening: float,
+    tolerance: float,
+    wanted: Mask,
+    depth: Floats,
 ) -> None:
     """A node counts as a point if the group lies outside it, and its quadrupole term, at most
     sum(s^2) / r^3, is small beside the whole sum (after Salmon & Warren 1994)."""
@@ -76,6 +90,11 @@ def _sum_groups(
     middle, half = np.empty(3), np.empty(3)
     for group in range(begin, end):
         first, last = groups[group, 0], groups[group, 1]
+        is_wanted = False
+        for i in range(first, last):
+            is_wanted |= wanted[order[i]]
+        if not is_wanted:
+            continue
         for axis in range(3):
             low = high = points[axis, first]
             for i in range(first, last):  # The group comes first, so that each knows its place.
@@ -112,15 +131,22 @@ def _sum_groups(
             for axis in range(4):
                 sources[axis, used] = 0
             used += 1
-        _sum_sources(sources, used, np.float32(softening), order[first:last], depth)
+        _sum_sources(sources, used, np.float32(softening), order[first:last], wanted, depth)
 
 
 @kernel_with(fastmath={"reassoc", "contract", "nsz"})
 def _sum_sources(
-    sources: Float32, count: np.int64, softening: np.float32, rows: Ints, depth: Floats
+    sources: Float32,
+    count: np.int64,
+    softening: np.float32,
+    rows: Ints,
+    wanted: Mask,
+    depth: Floats,
 ) -> None:
     """The sums for the first `len(rows)` sources."""
     for i in range(len(rows)):
+        if not wanted[rows[i]]:
+            continue
         x, y, z = sources[0, i], sources[1, i], sources[2, i]
         sources[3, i] = 0
         total = np.float32(0)

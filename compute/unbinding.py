@@ -10,6 +10,7 @@ import numpy as np
 from halodb.compute.arrays import Floats, Ints, Mask
 from halodb.compute.grid import Grid, gather_sphere, nearest_image, sphere_runs
 from halodb.compute.potential import potentials
+from halodb.compute.potential_bound import least_potentials
 from halodb.compute.ragged import Ragged, keep, merge, only
 from halodb.compute.sweep.state import Epoch
 from halodb.compute.threads import kernel
@@ -57,9 +58,11 @@ def is_bound(
 ) -> Mask:
     """Whether each particle is bound to those of its list (equation 1), with Hubble flow."""
     offsets = offsets_from(grid, *rows, centers)
-    depth = potentials(offsets, rows.start, epoch.softening)
     squares = _squared_speeds(grid, *rows, offsets, velocities, epoch.hubble_flow)
-    return depth >= 0.5 * factor / epoch.gravity * squares
+    needed = 0.5 * factor / epoch.gravity * squares
+    # The margin exceeds the tree's error, so the shortcut decides as the tree would.
+    in_doubt = 0.99 * least_potentials(offsets, rows.start, epoch.softening) < needed
+    return ~in_doubt | (potentials(offsets, rows.start, epoch.softening, in_doubt) >= needed)
 
 
 def squares_from(grid: Grid, rows: Ragged, centers: Floats) -> Floats:

@@ -87,13 +87,14 @@ def write_result(draft: Draft, snapshot: int | None, result: Result) -> None:
     draft.value = {"statuses": words, "ghosts": has_ghosts, "columns": columns, "own": result.value}
 
 
-def read_boundary(entry: Entry, name: str) -> Boundary:
-    arrays = entry.arrays()
-    pairs = (
-        (arrays[f"{name}/child"], arrays[f"{name}/parent"]) if f"{name}/child" in arrays else None
-    )
-    status = Words(arrays[f"{name}/status"], entry.value["statuses"][name])
-    return Boundary(arrays[f"{name}/radius"], arrays[f"{name}/mass"], status, pairs)
+def read_boundaries(entry: Entry) -> dict[str, Boundary]:
+    arrays, boundaries = entry.arrays(), {}
+    for name, words in entry.value["statuses"].items():
+        has_pairs = f"{name}/child" in arrays
+        pairs = (arrays[f"{name}/child"], arrays[f"{name}/parent"]) if has_pairs else None
+        status = Words(arrays[f"{name}/status"], words)
+        boundaries[name] = Boundary(arrays[f"{name}/radius"], arrays[f"{name}/mass"], status, pairs)
+    return boundaries
 
 
 def read_ghosts(entry: Entry) -> Ghosts:
@@ -102,8 +103,9 @@ def read_ghosts(entry: Entry) -> Ghosts:
 
 
 def read_halo_columns(entry: Entry) -> Iterator[tuple[str, NDArray[Any] | Words]]:
+    arrays = entry.arrays()
     for name, words in entry.value["columns"].items():
-        values = entry.arrays()[f"halos/{name}"]
+        values = arrays[f"halos/{name}"]
         yield name, values if words is None else Words(values, words)
 
 
@@ -142,7 +144,7 @@ class Results:
     def boundary(self, snapshot: int, definition: str) -> Boundary | None:
         """What a module has measured, such as `200m_all`."""
         entry = self.holder(snapshot, definition)
-        return read_boundary(entry, definition) if entry else None
+        return read_boundaries(entry)[definition] if entry else None
 
     def ghost_entry(self, snapshot: int) -> Entry | None:
         return next((entry for entry in self.at(snapshot) if entry.value["ghosts"]), None)

@@ -8,7 +8,9 @@ the first of them.
 import json
 import math
 import mmap
+import os
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -48,15 +50,17 @@ def write_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
 
 def read_arrays(path: Path) -> Arrays:
     """Map the arrays. They can be changed in memory; the file never is."""
-    with path.open("rb") as file:
+    with path.open("rb", buffering=0) as file:
         # A small file is read whole, because each map holds a file descriptor.
-        if path.stat().st_size < 1 << 18:
+        if os.fstat(file.fileno()).st_size < 1 << 18:
             data: Any = bytearray(file.read())
         else:
             data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
-    length = int.from_bytes(data[:8], "little")
-    first = _aligned(8 + length)
-    return {
-        name: np.ndarray(shape, descr_to_dtype(dtype), data, first + offset)
-        for name, dtype, shape, offset in json.loads(data[8 : 8 + length])
-    }
+    index = _parse_index(bytes(data[8 : 8 + int.from_bytes(data[:8], "little")]))
+    return {name: np.ndarray(shape, dtype, data, offset) for name, dtype, shape, offset in index}
+
+
+@lru_cache(512)
+def _parse_index(text: bytes) -> list[tuple[str, np.dtype[Any], list[int], int]]:
+    first = _aligned(8 + len(text))
+    return [(name, descr_to_dtype(t), shape, first + at) for name, t, shape, at in json.loads(text)]

@@ -1,6 +1,7 @@
 """Turn NumPy arrays into Arrow tables by their column records, and back."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ _TYPES = {
 }
 
 
+_type_of = cache(pa.from_numpy_dtype)
+
+
 class Words(NamedTuple):
     """A text column with few distinct values: row `i` is `words[codes[i]]`."""
 
@@ -30,14 +34,17 @@ def arrow_type(name: str) -> pa.DataType:
     return pa.list_(arrow_type(name[:-2])) if name.endswith("[]") else _TYPES[name][0]
 
 
+@cache
+def _field(column: Column, is_coded: bool = False) -> pa.Field:
+    kind = pa.dictionary(pa.int32(), pa.string()) if is_coded else arrow_type(column.type)
+    return pa.field(
+        column.name, kind, metadata={"unit": column.unit, "description": column.description}
+    )
+
+
 def arrow_schema(columns: Iterable[Column]) -> pa.Schema:
     """A schema whose field metadata holds each column's unit and description."""
-    return pa.schema(
-        pa.field(
-            c.name, arrow_type(c.type), metadata={"unit": c.unit, "description": c.description}
-        )
-        for c in columns
-    )
+    return pa.schema(map(_field, columns))
 
 
 def _bits(flags: NDArray[Any]) -> pa.Buffer:
@@ -50,9 +57,7 @@ def from_numpy(values: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> 
     data = _bits(values) if values.dtype == np.bool_ else pa.py_buffer(values)
     nulls = 0 if valid is None else len(values) - int(np.count_nonzero(valid))
     bitmap = _bits(valid) if valid is not None and nulls else None
-    return pa.Array.from_buffers(
-        pa.from_numpy_dtype(values.dtype), len(values), [bitmap, data], nulls
-    )
+    return pa.Array.from_buffers(_type_of(values.dtype), len(values), [bitmap, data], nulls)
 
 
 def to_numpy(values: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
@@ -85,6 +90,11 @@ def _flags(bits: pa.Buffer, rows: slice) -> NDArray[np.bool_]:
     return flags[rows].view(np.bool_)
 
 
+@lru_cache(256)
+def _dictionary(words: tuple[str, ...]) -> pa.Array:
+    return _strings(words)
+
+
 def _strings(words: Sequence[str | None]) -> pa.Array:
     """As `pa.array`, which would spend a third of a second on importing pandas."""
     encoded = [(word or "").encode() for word in words]
@@ -103,7 +113,7 @@ def to_arrow(column: Column, values: Any) -> pa.Array | pa.ChunkedArray:
         return values
     if isinstance(values, Words):
         codes = from_numpy(values.codes.astype(np.int32), values.codes >= 0)
-        return pa.DictionaryArray.from_arrays(codes, _strings(values.words))
+        return pa.DictionaryArray.from_arrays(codes, _dictionary(tuple(values.words)))
     if column.type == "VARCHAR":
         return _strings(values)
     dtype = _TYPES[column.type.removesuffix("[]")][1]
@@ -132,8 +142,5 @@ def make_table(record: Table | Sequence[Column], values: Mapping[str, Any]) -> p
     if odd := {column.name for column in columns} ^ set(values):
         raise ValueError(f"the values and the column records differ in {sorted(odd)}")
     arrays = [to_arrow(column, values[column.name]) for column in columns]
-    fields = [
-        field.with_type(array.type) if pa.types.is_dictionary(array.type) else field
-        for field, array in zip(arrow_schema(columns), arrays, strict=True)
-    ]
+    fields = (_field(column, isinstance(values[column.name], Words)) for column in columns)
     return pa.Table.from_arrays(arrays, schema=pa.schema(fields))

@@ -10,6 +10,7 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ class Entry:
     root: Path
     staged: Path | None
 
-    @property
+    @cached_property
     def digest(self) -> str:
         """Of the content. Work keyed by it is spared if a redone entry comes out equal."""
         return digest(self.value, {name: file.digest for name, file in self.files.items()})

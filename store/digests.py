@@ -10,7 +10,7 @@ import xxhash
 
 
 def file_digest(path: Path) -> str:
-    hasher, buffer = xxhash.xxh3_128(), memoryview(bytearray(1 << 18))
+    hasher, buffer = xxhash.xxh3_128(), np.empty(1 << 18, np.uint8).data
     with path.open("rb", buffering=0) as file:
         while count := file.readinto(buffer):
             hasher.update(buffer[:count])

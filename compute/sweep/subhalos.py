@@ -52,7 +52,7 @@ def track_members(
     central = np.minimum(rules.center_fraction * np.diff(lost.start), rules.center_max_particles)
     central = np.where(central >= rules.center_min_particles, central, 1).astype(np.int64)
     offsets = offsets_from(grid, *lost, centers)
-    depth = potentials(offsets, lost.start, epoch.softening)
+    depth = potentials(offsets, lost.start, epoch.softening, np.ones(len(offsets), np.bool_))
     centers = (centers + _cores(offsets, depth, lost.start, central)) % grid.box
 
     squares = squares_from(grid, rows, centers)

@@ -12,7 +12,7 @@ from halodb.ingest.catalog import Catalog
 from halodb.ingest.context import Context
 from halodb.ingest.finder import Finder
 from halodb.ingest.halos import finder_parents, wrapped
-from halodb.ingest.results import Boundary, read_boundary, read_ghosts
+from halodb.ingest.results import Boundary, read_boundaries, read_ghosts
 from halodb.store.arrays import Arrays
 from halodb.store.arrow import Words, from_numpy, make_table
 from halodb.store.cache import Entry, Staging
@@ -50,7 +50,7 @@ def publish_boundaries(context: Context, sources: Mapping[str, Sequence[str]]) -
         assert snapshot.catalog is not None
         ghosts = context.results.ghost_entry(snapshot.number)
         basis = (snapshot.catalog.digest, snapshot.number, snapshot.scale_factor, context.box)
-        centres = read_ghosts(ghosts) if ghosts else None
+        centres = digest(read_ghosts(ghosts) if ghosts else None)
         shares = []
         for source, names in sources.items():
             holders = {name: context.results.holder(snapshot.number, name) for name in names}
@@ -96,13 +96,12 @@ def _write_shares(
             np.concatenate([is_ghost, np.ones(len(ghosts.id), np.bool_)]),
         )
     for share in shares:
+        found: dict[str, Boundary | None] = {}
+        for entry in {entry.key: entry for entry in share.holders.values() if entry}.values():
+            found |= read_boundaries(entry)
         boundaries = {
-            name: finder.published(name, values, a)
-            if share.is_finder
-            else read_boundary(entry, name)
-            if entry
-            else None
-            for name, entry in share.holders.items()
+            name: finder.published(name, values, a) if share.is_finder else found.get(name)
+            for name in share.holders
         }
         own_links = _finder_links(catalog, finder, values) if "finder" in boundaries else None
         with staging.draft(share.key) as draft:

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 from halodb.compute.cosmology import GRAVITY
 from halodb.compute.grid import build_grid
 from halodb.compute.potential import potential
+from halodb.compute.potential_bound import least_potentials
 from halodb.compute.sorting import sort_order
 from halodb.compute.sweep.state import make_epoch
 from halodb.compute.threads import use_threads
@@ -81,3 +82,13 @@ def test_unbinding_matches_brute_force_across_the_box_edge(iterate):
 def test_the_sort_is_stable(count):
     keys = np.random.default_rng(count).integers(-20, 20, count)
     assert np.array_equal(sort_order(keys), np.argsort(keys, kind="stable"))
+
+
+@pytest.mark.parametrize("count", [1, 2, 30, 4000])
+def test_the_lower_bound_holds_and_is_close(count):
+    position = hernquist(np.random.default_rng(count), count)
+    position[: count // 3] = 0.1 * position[: count // 3] + 0.3
+    least = least_potentials(np.tile(position, (2, 1)), np.array([0, count, 2 * count]), 1e-3)
+    exact = np.tile(direct(position, 1e-3), 2)
+    assert (least <= exact + 1e-9 * (1 + exact)).all()
+    assert least.sum() >= 0.4 * exact.sum() - 1e-9
