@@ -141,7 +141,8 @@ class Session:
         ):
             offered = re.findall(r'"(\w+)"', message.partition("Candidate bindings")[2])
             stored = (s.tables.get("halos") for s in self._manifest.simulations.values())
-            known = offered or ["mass", *(c for table in stored if table for c in table.columns)]
+            binnable = ["mass", *(c for table in stored if table for c in table.columns)]
+            known = binnable if "was selected but" in message else offered
             hint = suggestion(missing[1], (name for name in known if name != missing[1]))
             first, newline, rest = message.partition("\n")
             message = f"{first}{'' if first.endswith('!') else '.'}{hint}{newline}{rest}"

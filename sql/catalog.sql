@@ -22,7 +22,8 @@ CREATE OR REPLACE MACRO _definition_problem(name, simulation) AS [
         WHEN _ours IS NULL THEN 'Give a definition'
         WHEN NOT list_contains(known_definitions(), _ours) THEN concat(
             'There is no definition ', name, '.', _did_you_mean(_ours, known_definitions()),
-            ' The known ones are: ', array_to_string(known_definitions(), ', '))
+            ' The known ones are: ',
+            coalesce(nullif(array_to_string(known_definitions(), ', '), ''), 'none'))
         WHEN NOT list_contains(_definitions_of(simulation), _ours) THEN concat(
             simulation, ' has no definition ', _ours, '. It has: ',
             array_to_string(_definitions_of(simulation), ', '))

@@ -65,8 +65,8 @@ CREATE OR REPLACE MACRO subhalos(
         FROM _subhalos AS s
         LEFT JOIN _all AS h
             ON h.simulation = s.simulation AND h.snapshot = s.snapshot AND h.id = s.host_id
-        JOIN snapshots AS t ON t.simulation = s.simulation AND t.snapshot = s.snapshot
-        JOIN simulations AS box ON box.simulation = s.simulation
+        JOIN _stored_snapshots AS t ON t.simulation = s.simulation AND t.snapshot = s.snapshot
+        JOIN _stored_simulations AS box ON box.simulation = s.simulation
     )
     FROM in_units('_pairs', physical, h_free, units_of := 'halos')
     UNION ALL BY NAME FROM _require(
@@ -151,7 +151,7 @@ CREATE OR REPLACE MACRO mass_function(
         definition, 'mass', mass_definition, bin_width,
         simulation, snapshot, redshift, scale_factor, ghosts
     ) AS c
-    JOIN simulations AS box USING (simulation)
+    JOIN _stored_simulations AS box USING (simulation)
     WINDOW above AS (PARTITION BY c.simulation, c.snapshot, c.definition ORDER BY c.low DESC)
     ORDER BY 1, 2, 3, 4;
 

@@ -18,7 +18,8 @@ CREATE OR REPLACE MACRO _tracks(definition, mass_definition, simulation, ghosts,
         LEFT JOIN _boundaries(mass_definition, simulation, NULL, NULL, NULL) AS m
             USING (simulation, snapshot, id)
     )
-    FROM query_table(if(mass_definition IS NULL, '_own_masses', '_other_masses'));
+    FROM query_table(if(mass_definition IS NULL, '_own_masses', '_other_masses'))
+    UNION ALL BY NAME FROM _require_links(simulation);
 
 CREATE OR REPLACE MACRO _running_peaks(definition, simulation, ghosts, problem) AS TABLE
     SELECT
@@ -64,7 +65,7 @@ CREATE OR REPLACE MACRO formation_time(
         SELECT
             r.simulation, r.history, r.mass, r.snapshot, s.scale_factor, s.redshift, s.time,
             r.snapshot = min(r.snapshot) OVER (PARTITION BY r.simulation, r.history) AS is_first
-        FROM _peaks AS r JOIN snapshots AS s USING (simulation, snapshot) WHERE r.is_record
+        FROM _peaks AS r JOIN _stored_snapshots AS s USING (simulation, snapshot) WHERE r.is_record
     )
     SELECT
         t.simulation, t.snapshot, t.id, t.history, t.is_ghost, t.peak_mass,
@@ -191,7 +192,7 @@ CREATE OR REPLACE MACRO infall_histories(
     ),
     _events AS (
         SELECT e.*, s.time, s.t_dyn
-        FROM _infalls('_orbits') AS e JOIN snapshots AS s USING (simulation, snapshot)
+        FROM _infalls('_orbits') AS e JOIN _stored_snapshots AS s USING (simulation, snapshot)
         QUALIFY e.number
             = if(which = 'first', 1, max(e.number) OVER (PARTITION BY e.simulation, e.history))
     )
@@ -203,7 +204,7 @@ CREATE OR REPLACE MACRO infall_histories(
         t.vmax, t.vmax / nullif(e.vmax, 0) AS vmax_ratio
     FROM _orbits AS t
     JOIN _events AS e ON e.simulation = t.simulation AND e.history = t.history
-    JOIN snapshots AS s ON s.simulation = t.simulation AND s.snapshot = t.snapshot
+    JOIN _stored_snapshots AS s ON s.simulation = t.simulation AND s.snapshot = t.snapshot
     JOIN _all_boundaries(
         coalesce(mass_definition::VARCHAR, definition), simulation, NULL, NULL, NULL
     ) AS m ON m.simulation = t.simulation AND m.snapshot = t.snapshot AND m.id = t.id

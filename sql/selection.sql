@@ -1,5 +1,6 @@
 -- Choosing simulations and snapshots. Inside a macro, a bare name such as `snapshot` is the
--- parameter, and `h.snapshot` is the column.
+-- parameter, and `h.snapshot` is the column. Macros read `_stored_halos` rather than `halos`, which
+-- a table in the caller's WITH clause could hide.
 --
 -- A filter prunes the scan only if DuckDB can fold it into a constant, which error() prevents. So
 -- the filters take bad arguments quietly, and the errors are raised apart from them.
@@ -84,7 +85,7 @@ CREATE OR REPLACE MACRO snapshot_at(redshift := NULL, simulation := NULL, scale_
 
 CREATE OR REPLACE MACRO _halos(simulation, snapshot, redshift, scale_factor, ghosts) AS TABLE
     FROM query_table(
-        _checked('halos', _choice_problem(simulation, snapshot, redshift, scale_factor))
+        _checked('_stored_halos', _choice_problem(simulation, snapshot, redshift, scale_factor))
     ) AS h
     WHERE _is_chosen(h.simulation, h.snapshot, simulation, snapshot, redshift, scale_factor)
         AND (ghosts OR NOT h.is_ghost);

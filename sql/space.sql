@@ -203,7 +203,7 @@ CREATE OR REPLACE MACRO match_halos(
     snapshot := NULL, redshift := NULL, scale_factor := NULL, ghosts := false
 ) AS TABLE
     WITH _times AS (
-        FROM query_table(_checked('snapshots', coalesce(
+        FROM query_table(_checked('_stored_snapshots', coalesce(
             _simulation_problem(simulation_a),
             _simulation_problem(simulation_b),
             CASE

@@ -13,12 +13,20 @@ CREATE OR REPLACE MACRO _branches(simulation, ghosts) AS TABLE
     ) AS e
     WHERE simulation IS NULL OR e.simulation = simulation;
 
+-- No rows, but an error if a simulation's halos are not linked from one snapshot to the next.
+CREATE OR REPLACE MACRO _require_links(name) AS TABLE
+    SELECT NULL::VARCHAR AS simulation FROM _stored_histories AS h WHERE name IS NULL OR h.simulation = name
+    GROUP BY h.simulation
+    HAVING if(bool_or(h.last_snapshot > h.first_snapshot), false, error(
+        h.simulation || ' has no merger tree: none of its halos has a descendant'));
+
 -- The history and snapshot of the halo that is meant. None, or several, is an error.
 CREATE OR REPLACE MACRO _the_halo(id, simulation, snapshot, redshift, scale_factor, ghosts) AS TABLE
     WITH _chosen AS (FROM _halos(simulation, snapshot, redshift, scale_factor, ghosts))
-    SELECT min(h.history) AS history, min(h.snapshot) AS snapshot
-    FROM query_table(_checked('_chosen', _simulation_problem(simulation))) AS h
-    WHERE h.id = id
+    -- A usual alias would capture an argument such as h.id.
+    SELECT min(_own.history) AS history, min(_own.snapshot) AS snapshot
+    FROM query_table(_checked('_chosen', _simulation_problem(simulation))) AS _own
+    WHERE _own.id = id
     HAVING CASE
         WHEN count(*) = 1 THEN true
         WHEN count(*) = 0 THEN error(concat(
@@ -47,7 +55,7 @@ CREATE OR REPLACE MACRO _walk(definition, simulation, ghosts) AS TABLE
             n.is_ghost, n.vmax, n.main_mass
         FROM _nodes AS n
         JOIN _pieces AS p ON p.history = n.history AND n.snapshot <= p.last_snapshot
-        JOIN snapshots AS t ON t.simulation = n.simulation AND t.snapshot = n.snapshot
+        JOIN _stored_snapshots AS t ON t.simulation = n.simulation AND t.snapshot = n.snapshot
         WHERE n.simulation = simulation
             AND n.history >= (SELECT min(q.history) FROM _pieces AS q)
             AND n.history <= (SELECT max(q.history) FROM _pieces AS q)
@@ -124,7 +132,7 @@ CREATE OR REPLACE MACRO trace(
     physical := false, h_free := false
 ) AS TABLE
     WITH RECURSIVE _targets AS (
-        SELECT t.simulation, t.snapshot, t.scale_factor, t.redshift FROM snapshots AS t
+        SELECT t.simulation, t.snapshot, t.scale_factor, t.redshift FROM _stored_snapshots AS t
         WHERE _is_chosen(
             t.simulation, t.snapshot, simulation, to_snapshot, to_redshift, to_scale_factor)
     ),
@@ -155,6 +163,7 @@ CREATE OR REPLACE MACRO trace(
     LEFT JOIN catalog(
         definition, simulation, to_snapshot, to_redshift, to_scale_factor, ghosts, physical, h_free
     ) AS other ON other.simulation = f.simulation AND other.history = f.heir
+    UNION ALL BY NAME FROM _require_links(simulation)
     UNION ALL BY NAME FROM _require(
         coalesce(to_snapshot, to_redshift, to_scale_factor) IS NOT NULL,
         'Give to_redshift, to_scale_factor or to_snapshot');

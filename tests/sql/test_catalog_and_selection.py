@@ -190,3 +190,9 @@ def test_a_macro_has_the_columns_of_its_record(demo, name):
     others = {c.removeprefix("host_").removeprefix("then_") for c in found if c not in recorded}
     assert others <= set(inherited)
     assert callable(getattr(demo, name))
+
+
+def test_a_with_clause_cannot_hide_a_view_from_a_macro(demo):
+    query = "SELECT count(*) FROM subhalos('finder', redshift := 0)"
+    hiding = "WITH halos AS (SELECT 1), snapshots AS (SELECT 1), simulations AS (SELECT 1)"
+    assert demo.sql(f"{hiding} {query}").equals(demo.sql(query))

@@ -3,8 +3,10 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 import pytest
+from databases import copy_box32
 from query_runs import assert_rows, by_snapshot, main_branch, plain_halos
 
+import halodb
 from halodb import QueryError
 
 
@@ -228,3 +230,19 @@ def test_errors(demo, ask, message):
 def test_one_halo_needs_its_simulation(two_runs):
     with pytest.raises(QueryError, match=r"Name a simulation\. The database holds: gaps, other"):
         two_runs.main_branch(4226)
+
+
+def test_catalogs_without_links_have_no_histories(tmp_path):
+    run = copy_box32(tmp_path / "run", 55, 55, particles=False)
+    halodb.ingest_run(run, tmp_path / "db", compute="none", quiet=True)
+    with halodb.open(tmp_path / "db") as db:
+        for ask in (db.peak_mass, db.infall, db.mergers, lambda name: db.trace(name, 0)):
+            with pytest.raises(QueryError, match="run has no merger tree"):
+                ask("finder")
+
+
+def test_a_walk_from_each_row_of_a_query(demo):
+    query = """SELECT h.id, count(*) FROM (FROM halos WHERE snapshot = 55 ORDER BY id LIMIT 3) AS h,
+               main_branch(h.id) GROUP BY 1 ORDER BY 1"""
+    found = demo.sql(query).rows()
+    assert found == [(halo, len(demo.main_branch(halo))) for halo, _ in found] != []
