@@ -15,7 +15,8 @@ CREATE OR REPLACE MACRO _branches(simulation, ghosts) AS TABLE
 
 -- No rows, but an error if a simulation's halos are not linked from one snapshot to the next.
 CREATE OR REPLACE MACRO _require_links(name) AS TABLE
-    SELECT NULL::VARCHAR AS simulation FROM _stored_histories AS h WHERE name IS NULL OR h.simulation = name
+    SELECT NULL::VARCHAR AS simulation
+    FROM _stored_histories AS h WHERE name IS NULL OR h.simulation = name
     GROUP BY h.simulation
     HAVING if(bool_or(h.last_snapshot > h.first_snapshot), false, error(
         h.simulation || ' has no merger tree: none of its halos has a descendant'));

@@ -21,6 +21,10 @@ PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.S | re.M)
 
 
+def has_examples(page):
+    return re.search(r"^```(python|sql|bash|sh)$", page.read_text("utf-8"), re.M)
+
+
 def commands(text):
     """The lines that use the demo. `halodb demo` itself has made the fixture."""
     lines = text.replace("\\\n", " ").splitlines()
@@ -44,7 +48,7 @@ def assert_same_answer(by_sql, by_polars):
     assert_frame_equal(*frames)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(has_examples, PAGES)], ids=lambda page: page.name)
 def test_the_examples_run(page, demo_path, tmp_path, monkeypatch):
     blocks = BLOCK.findall(page.read_text("utf-8"))
     shutil.copytree(demo_path, tmp_path / "halodb-demo")

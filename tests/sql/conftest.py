@@ -4,10 +4,20 @@ from query_runs import two_runs_path
 import halodb
 
 
-@pytest.fixture
+# These tests only read, so they share each connection and the macros that it has created.
+@pytest.fixture(scope="session")
 def two_runs(tmp_path_factory):
-    with halodb.open(two_runs_path(tmp_path_factory)) as database:
-        yield database
+    return halodb.open(two_runs_path(tmp_path_factory))
+
+
+@pytest.fixture(scope="session")
+def demo(demo_path):
+    return halodb.open(demo_path)
+
+
+@pytest.fixture(scope="session")
+def box64_db(box64_path):
+    return halodb.open(box64_path)
 
 
 @pytest.fixture(params=["demo", "box64_db"])

@@ -3,6 +3,8 @@
 import duckdb
 import pytest
 
+import halodb
+
 NOW, THEN = (f"(SELECT * FROM halos WHERE snapshot = {number})" for number in (55, 40))
 BY_KIND = "(SELECT is_ghost, count(*) AS n, max(vmax) AS v FROM {} GROUP BY is_ghost)"
 QUERIES = [
@@ -29,12 +31,12 @@ QUERIES = [
 
 
 @pytest.mark.parametrize("is_plain", [False, True])
-def test_the_optimizer_changes_no_answer(demo, demo_path, monkeypatch, is_plain):
+def test_the_optimizer_changes_no_answer(demo_path, monkeypatch, is_plain):
     monkeypatch.chdir(demo_path)
     with duckdb.connect() as plain:
         if is_plain:
             plain.execute((demo_path / "views.sql").read_text("utf-8"))
-        connection = plain if is_plain else demo.connection
+        connection = plain if is_plain else halodb.open(demo_path).connection
         found = [sorted(connection.execute(query).fetchall(), key=repr) for query in QUERIES]
         connection.execute("CREATE TEMP TABLE in_memory AS FROM halos")
         for query, rows in zip(QUERIES, found, strict=True):

@@ -164,31 +164,31 @@ def test_no_infall_is_claimed_or_denied_where_nothing_was_computed(two_runs):
 
 def test_backsplash(db):
     expected = {}
-    for halo in plain_halos(db, "200c_tracer", db.simulations[0]).values():
+    for halo in plain_halos(db, "vir_bound", db.simulations[0]).values():
         if halo.is_subhalo is False and (inside := [h for h in main_branch(halo) if h.is_subhalo]):
             expected[halo.id] = {
                 "last_subhalo_scale_factor": inside[-1].scale_factor,
                 "former_host_id": inside[-1].host_id,
             }
-    assert_rows(db.backsplash("200c_tracer"), expected)
+    assert_rows(db.backsplash("vir_bound"), expected)
 
 
 @pytest.mark.parametrize("which", ["first", "last"])
 def test_histories_lined_up_at_infall(db, which):
-    halos, inclusive = (plain_halos(db, n, db.simulations[0]) for n in ("200c_bound", "200m_all"))
+    halos, tracked = (plain_halos(db, n, db.simulations[0]) for n in ("vir_bound", "200m_tracer"))
     expected = {}
     for end in (h for h in halos.values() if not h.descendant or h.descendant.main is not h):
         if events := _infalls(branch := main_branch(end)):
             event = events[0 if which == "first" else -1]
             for halo in branch:
-                mass = inclusive[halo.id].mass
+                mass = tracked[halo.id].mass
                 expected[halo.id] = {
                     "dynamical_times": (halo.time - event.time) / event.t_dyn,
                     "mass_ratio": mass and event.mass and mass / event.mass,
                 }
-    found = db.infall_histories("200c_bound", ["200m_all", "200c_bound"], which)
-    assert_rows(found.filter(mass_definition="200m_all"), expected)
-    at_infall = found.filter(mass_definition="200c_bound", dynamical_times=0)["mass_ratio"]
+    found = db.infall_histories("vir_bound", ["200m_tracer", "vir_bound"], which)
+    assert_rows(found.filter(mass_definition="200m_tracer"), expected)
+    at_infall = found.filter(mass_definition="vir_bound", dynamical_times=0)["mass_ratio"]
     assert set(at_infall.drop_nulls()) == {1}
 
 

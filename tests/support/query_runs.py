@@ -1,11 +1,12 @@
 """Databases for the tests of queries, and their rows as plain Python."""
 
+import math
 from collections import defaultdict
-from functools import lru_cache
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
-import pytest
+import polars as pl
 from databases import copy_box32
 from shared_data import once_per_run
 
@@ -53,7 +54,7 @@ def plain_halos(db, definition, simulation, ghosts=True):
     return _plain_halos(db.path, definition, simulation, ghosts)
 
 
-@lru_cache(8)
+@cache
 def _plain_halos(path, definition, simulation, ghosts):
     frame = halodb.open(path).sql(
         f"""SELECT snapshot, id, {"" if ghosts else "finder_"}descendant_id AS descendant_id,
@@ -95,7 +96,10 @@ def assert_rows(frame, expected):
     """`expected` holds a dictionary for each ID, with the columns to compare."""
     assert len(expected) > 0
     assert sorted(frame["id"]) == sorted(expected)
-    for row in frame.iter_rows(named=True):
-        wanted = expected[row["id"]]
-        found = {name: row[name] for name in wanted}
-        assert found == wanted or found == pytest.approx(wanted, rel=1e-9, abs=1e-9), row["id"]
+    names = list(next(iter(expected.values())))
+    for halo, *row in frame.select(pl.col("id").alias("key"), *names).iter_rows():
+        for name, found in zip(names, row, strict=True):
+            wanted = expected[halo][name]
+            are_floats = isinstance(found, float) and wanted is not None
+            if found != wanted and not (are_floats and math.isclose(found, wanted, abs_tol=1e-9)):
+                raise AssertionError(f"{name} of halo {halo} is {found}, not {wanted}")
