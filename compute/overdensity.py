@@ -7,6 +7,7 @@ import numpy as np
 
 from halodb.compute.arrays import Bytes, Floats, Ints, Mask
 from halodb.compute.grid import Grid, gather_sphere
+from halodb.compute.periodic import nearby_order
 from halodb.compute.threads import kernel, run_ranges
 
 STATUSES = ("measured", "below_threshold", "inside_host", "exceeds_box")
@@ -52,8 +53,7 @@ def measure_overdensities(
         raise ValueError("centres must lie within the box")
     shape = (len(number_densities), len(centers))
     out = Overdensities(np.zeros(shape, np.int64), np.zeros(shape, np.uint8))
-    # Neighbours share cached particles, and catalogs that list large halos first still balance.
-    order = np.argsort((centers * (16 / grid.box)).astype(np.int64) @ [289, 17, 1], kind="stable")
+    order = nearby_order(centers, grid.box)
     hosts = np.ascontiguousarray(is_host, np.bool_)
     arguments = (order, grid, centers, search_radius, hosts, number_densities, out)
     run_ranges(_measure, len(centers), *arguments, grain=32)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from halodb.compute.arrays import Float32, Floats
+from halodb.compute.periodic import shortest
 from halodb.ingest.discovery import discover
 from halodb.ingest.fingerprints import fingerprints
 from halodb.ingest.inputs import SnapshotInput
@@ -43,5 +44,5 @@ def offsets_near(
         position = source.read(span).position
         along_x = np.abs(position[:, 0] - np.float32(center[0] % box))
         offsets = position[np.minimum(along_x, box - along_x) <= reach * unit] - center
-        offsets = (offsets - box * np.rint(offsets / box)) / unit
+        offsets = shortest(offsets, box) / unit
         yield offsets[(np.abs(offsets) <= reach).all(axis=1)].T.astype(np.float32)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from halodb.compute.arrays import Floats, Ints
+from halodb.compute.periodic import shortest
 from halodb.compute.relations import find_pairs
 from halodb.compute.shells.surface import contains
 
@@ -20,6 +21,6 @@ def enclosed_pairs(
     reach[rows], shell_of[rows] = SLACK * largest, np.arange(len(rows))
     child, parent, _ = find_pairs(position, vmax, reach, box)
     offsets = position[child] - position[parent]
-    offsets -= box * np.rint(offsets / box)
+    offsets = shortest(offsets, box)
     inside = contains(coefficients[shell_of[parent]].T, offsets.T)
     return child[inside], parent[inside]

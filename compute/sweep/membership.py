@@ -4,6 +4,7 @@ import numpy as np
 
 from halodb.compute.arrays import Floats, Mask
 from halodb.compute.grid import Grid
+from halodb.compute.periodic import separation
 from halodb.compute.ragged import (
     Ragged,
     Records,
@@ -65,7 +66,7 @@ def _entered_early(visitors: Ragged, paths: Ragged, box: float, epoch: Epoch, ru
     had_host = place >= paths.start[owner]
     host = paths.values[place[had_host]]
     offset = vectors(visitors.values, POSITION)[had_host] - vectors(host, POSITION)
-    distance = np.linalg.norm(offset - box * np.rint(offset / box), axis=1)
+    distance = separation(offset, box)
     early[had_host] |= distance >= rules.member_distance * host["radius"]
     return np.asarray(early | ~had_host)
 

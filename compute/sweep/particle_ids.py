@@ -6,6 +6,7 @@ import numpy as np
 
 from halodb.compute.arrays import Ints
 from halodb.compute.grid import Grid
+from halodb.compute.periodic import separation
 from halodb.compute.ragged import Records
 from halodb.compute.sweep.id_table import scramble
 from halodb.compute.threads import kernel
@@ -44,7 +45,7 @@ def share_that_jumped(
     `drift` is the comoving distance that 1 km/s covers between the two snapshots.
     """
     offset = after["position"] - before["position"]
-    distance = np.linalg.norm(offset - box * np.rint(offset / box), axis=1)
+    distance = separation(offset, box)
     speed = np.maximum(*(np.linalg.norm(sample["velocity"], axis=1) for sample in (before, after)))
     return float(np.mean(distance > slack + 2 * drift * np.maximum(speed, np.median(speed))))
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from halodb.compute.arrays import Floats, Ints, Mask
+from halodb.compute.periodic import separation
 from halodb.compute.ragged import Records
 from halodb.compute.sweep.state import Epoch, Rules
 
@@ -156,7 +157,7 @@ def settle_ghosts(
     for link in ("host", "merges_into"):
         host = halos[ghosts[link]]
         offset = vectors(ghosts, POSITION) - vectors(host, POSITION)
-        distance = np.linalg.norm(offset - box * np.rint(offset / box), axis=1)
+        distance = separation(offset, box)
         central = distance - tracks["position_error"] < rules.sunk_radius * host["radius"]
         center_of[central] = ghosts[link][central]
     since = np.where(center_of >= 0, np.fmin(ghosts["central_since"], now), np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 from halodb.compute.arrays import Floats
 from halodb.compute.grid import Grid
 from halodb.compute.overdensity import STATUSES, Overdensities, measure_overdensities, radius_of
+from halodb.compute.periodic import separation
 from halodb.ingest.context import Context
 from halodb.ingest.frame import Frame
 from halodb.ingest.halos import Halos
@@ -97,8 +98,7 @@ def _host_distance(halos: Halos, box: float) -> Floats:
     distance, subs = np.full(len(halos), np.inf), np.flatnonzero(halos.parent >= 0)
     for others in (halos.parent[subs], halos.host[subs]):
         offset = halos.position[others] - halos.position[subs]
-        offset -= box * np.rint(offset / box)
-        distance[subs] = np.minimum(distance[subs], np.linalg.norm(offset, axis=1))
+        distance[subs] = np.minimum(distance[subs], separation(offset, box))
     return distance
 
 

@@ -45,8 +45,8 @@ class FinderColumn:
         return replace(self, record=replace(self.record, **changes))
 
     def present(self, values: NDArray[Any]) -> Mask | None:
-        if self.missing == "minus one":
-            return np.asarray(values != -1)
+        if self.missing in ("minus one", "exactly zero"):
+            return np.asarray(values != (-1 if self.missing == "minus one" else 0))
         if self.missing != "never":
             return values > 0 if self.missing == "zero" else values >= 0
         return ~np.isnan(values) if values.dtype.kind == "f" else None

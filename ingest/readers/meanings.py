@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from halodb.store.columns import LENGTH, MASS, TIME, UNKNOWN_UNIT, VELOCITY
 
-Missing = Literal["never", "zero", "negative", "minus one"]
+Missing = Literal["never", "zero", "negative", "minus one", "exactly zero"]
 THRESHOLD = r"(?:vir|\d+[bmc])"
 _MORIA = rf"(?:{THRESHOLD}_(?:all|bnd|tcr)_(?:spa|cat)|sp_apr_\w+)"
 
@@ -60,7 +60,12 @@ MEANINGS = (
     Meaning("rvmax", "kpc/h", "The radius of the largest circular velocity", "zero"),
     Meaning("halfmass_radius", "kpc/h", "The radius that holds half of the mass", "zero"),
     Meaning("xoff", "kpc/h", "The offset of the density peak from the mean position"),
-    Meaning(f"a_[xyz](_{THRESHOLD})?", "kpc/h", "The longest axis of the shape ellipsoid"),
+    Meaning(
+        f"a_[xyz](_{THRESHOLD})?",
+        "kpc/h",
+        "The longest axis of the shape ellipsoid",
+        "exactly zero",
+    ),
     Meaning(f"[bc]_to_a(_{THRESHOLD})?", "", "An axis ratio of the shape ellipsoid", "zero"),
     Meaning("j[xyz]", "(Msun/h)(Mpc/h)(km/s)", "The angular momentum, in physical units"),
     Meaning("spin", "", "The Peebles spin parameter"),

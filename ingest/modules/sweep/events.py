@@ -8,6 +8,7 @@ from itertools import islice, takewhile
 import numpy as np
 
 from halodb.compute.arrays import Ints
+from halodb.compute.periodic import shortest
 from halodb.compute.ragged import Records, owners
 from halodb.compute.sweep.plan import follow_links
 from halodb.compute.sweep.state import EVENT, INFALL, LATE_TAG, Rules
@@ -124,7 +125,7 @@ def _subhalo_events(
         offset = halos.position[subhalo] - halos.position[host]
         orbits, events = advance_orbits(
             orbits,
-            offset - context.box * np.rint(offset / context.box),
+            shortest(offset, context.box),
             halos.velocity[subhalo] - halos.velocity[host],
             _shelf(context, snapshot, host).read(PROFILES, np.dtype("f4")),
             epoch_of(context, snapshot),

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from halodb.compute.arrays import Floats, Ints
+from halodb.compute.periodic import shortest
 from halodb.compute.ragged import Records
 from halodb.compute.sweep import plan
 from halodb.compute.sweep.plan import POSITION, VELOCITY, follow_links, vectors
@@ -157,7 +158,7 @@ def _continue(
     if tracks is None:
         start = before.motion[lost.rows[lives]]
         change = motion - start
-        change[:, :3] -= box * np.rint(change[:, :3] / box)
+        change[:, :3] = shortest(change[:, :3], box)
         motion = start + change * (snapshot.time - before.snapshot.time) / (
             lost.time - before.snapshot.time
         )

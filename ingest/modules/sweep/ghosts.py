@@ -33,8 +33,6 @@ class GhostTracking(Module):
 
     @classmethod
     def obstacle(cls, snapshots: Sequence[Snapshot], settings: Settings) -> str | None:
-        if any(s.catalog and s.catalog.layout.ghost for s in snapshots):
-            return "the catalogs hold ghosts already"
         return super().obstacle(snapshots, settings) or sweep_obstacle(snapshots, settings)
 
     def __init__(self, context: Context) -> None:

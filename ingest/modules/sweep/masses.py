@@ -7,6 +7,7 @@ import numpy as np
 from halodb.compute.arrays import Floats, Ints
 from halodb.compute.grid import Grid
 from halodb.compute.overdensity import BELOW_THRESHOLD, MEASURED, STATUSES, radius_of
+from halodb.compute.periodic import nearby_order
 from halodb.compute.sweep.plan import POSITION, VELOCITY, reference_radius, vectors
 from halodb.compute.sweep.state import Epoch
 from halodb.compute.threads import thread_map
@@ -85,7 +86,7 @@ def selfbound_masses(
         radii[hosts] = reference_radius(_inclusive(frame, thresholds[k]).radius[hosts], expected)
         spheres.append((np.array([k]), radii))
     regions = frame.halo_groups(centers, runner.BYTES_PER_PARTICLE)
-    regions = [rows[runner.nearby_order(centers[rows], context.box)] for rows in regions]
+    regions = [rows[nearby_order(centers[rows], context.box)] for rows in regions]
     places, jobs = [], []
     for columns, radii in spheres:
         for rows in regions:

@@ -9,7 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from halodb.compute.arrays import Floats, Ints
+from halodb.compute.arrays import Ints
+from halodb.compute.periodic import nearby_order
 from halodb.compute.ragged import Records
 from halodb.compute.sweep import plan
 from halodb.compute.sweep.particle_ids import Census
@@ -161,9 +162,3 @@ class Sweep:
             keys = uuid.uuid4().hex, uuid.uuid4().hex  # A shard's layout differs from run to run.
             jobs.append(StepJob(path, span, *shared, context.cache.staging, *keys))
         return order, jobs
-
-
-def nearby_order(position: Floats, box: float) -> Ints:
-    """An order in which neighbours follow each other, and so share cached particles."""
-    cell = (position * (32 / box)).astype(np.int64)
-    return np.argsort(cell @ [33 * 33, 33, 1], kind="stable")

@@ -42,11 +42,6 @@ class Splashback(Module):
     def obstacle(cls, snapshots: Sequence[Snapshot], settings: Settings) -> str | None:
         if not any(snapshot.catalog for snapshot in snapshots):
             return "it needs halo catalogs"
-        names = (
-            b.name or "" for s in snapshots[:1] if s.catalog for b in s.catalog.layout.boundaries
-        )
-        if any(name.startswith("sp_") for name in names):
-            return "the catalogs hold splashback radii already"
         if settings["splashback.model"] or not any(snapshot.particles for snapshot in snapshots):
             return None
         return sweep_obstacle(snapshots, settings)
