@@ -12,7 +12,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["NUMBA_CACHE_DIR"] = str(Path(folder, "kernels"))
         cold, warm = (run_python("-m", "halodb", "demo", Path(folder, n)).seconds for n in "ab")
-    print(f"Compiling: {cold - warm:.0f} s. The demo takes {cold:.0f} s at first, then {warm:.0f} s.")
+    print(f"Compiling: {cold - warm:.0f} s. The demo takes {cold:.0f} s, and then {warm:.0f} s.")
 
 
 if __name__ == "__main__":

@@ -40,6 +40,17 @@ def kernel(function: Function) -> Function:
     return kernel_with()(function)
 
 
+@kernel
+def _probe() -> None:
+    pass
+
+
+def is_first_run() -> bool:
+    """Whether this installation had compiled nothing before this process asked."""
+    _probe()
+    return bool(cast(Any, _probe).stats.cache_misses)
+
+
 def thread_count() -> int:
     """The threads that the calling thread may use: by default, all that the process may run on."""
     return getattr(_local, "count", None) or int(numba.config.NUMBA_NUM_THREADS)

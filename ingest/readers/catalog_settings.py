@@ -14,7 +14,7 @@ def _pairs(check: Callable[[str], object]) -> Parser:
         if isinstance(value, Mapping):
             value = [f"{key}={item}" for key, item in value.items()]
         pairs = {}
-        for item in value.split(",") if isinstance(value, str) else value:
+        for item in filter(None, value.split(",")) if isinstance(value, str) else value:
             key, equals, text = (word.strip() for word in str(item).partition("="))
             if not (key and equals and text) or key in pairs:
                 raise ValueError("it must be a table, or KEY=VALUE items with each key once")

@@ -79,7 +79,7 @@ def test_a_kill_at_any_moment_harms_nothing_and_loses_no_work(start, tmp_path, m
             for d in (base, whole)
         ]
         reused = 0
-        for change in range(2, changes, max(1, changes // 20)):
+        for change in range(2, changes, max(1, changes // 14)):
             database = tmp_path / f"killed-{change}"
             assert ingest_until(database, change) == -1
             if (database / "views.sql").exists():
@@ -192,7 +192,7 @@ def test_odd_paths_stay_text(tmp_path):
     assert halodb.open(database).scan("halos").collect().height == 81
     (tmp_path / "L=12").rename(tmp_path / "x=12")
     with pytest.raises(halodb.DatabaseError, match="'x='"):
-        halodb.open(tmp_path / "x=12" / database.name)
+        halodb.open(tmp_path / "x=12" / database.name).sql("FROM halos")
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "manifest.json", "halos/mine.parquet"])

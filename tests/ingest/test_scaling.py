@@ -29,7 +29,7 @@ def ingest(run, database, **options):
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plain")
-    summary = ingest(copy_box32(folder / "run", first=36), folder / "db")
+    summary = ingest(copy_box32(folder / "run", first=44), folder / "db")
     assert set(summary.modules) == {"so", "splashback", "ghosts", "tlt", "shells"}
     return folder / "run", folder / "db"
 
@@ -72,7 +72,7 @@ def test_workers_give_the_same_tables_even_if_one_is_killed(plain, tmp_path):
         def kill_one_at_work():
             deadline = time.monotonic() + 120
             while not killed and time.monotonic() < deadline:
-                is_midway = any(tmp_path.glob("killed/.work/run/scratch/snapshot-4[4-9]"))
+                is_midway = any(tmp_path.glob("killed/.work/run/scratch/snapshot-5[0-3]"))
                 busy = [worker for worker, tasks in client.processing().items() if tasks]
                 if is_midway and busy:
                     os.kill(before[busy[0]], signal.SIGKILL)
