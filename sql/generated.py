@@ -42,7 +42,7 @@ def _files(table: Mapping[str, Any], locate: Locate) -> str:
 def _stored(table: Mapping[str, Any], locate: Locate) -> str:
     """A scan for each simulation, so that their columns may differ and a filter skips the rest."""
     scans = []
-    types = ", ".join(f"{literal(key)}: {table['columns'][key]}" for key in table["partition"])
+    types = ", ".join(f"{literal(k)}: {literal(table['columns'][k])}" for k in table["partition"])
     for simulation, stored in table["simulations"].items():
         columns = ", ".join(map(identifier, [*table["partition"][1:], *stored["columns"]]))
         scans.append(

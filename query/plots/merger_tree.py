@@ -98,7 +98,8 @@ def _mergers(rows: pl.DataFrame) -> pl.DataFrame:
         .select("history", "into", "scale_factor", "end", link=pl.lit(link))
         for link in _LINKS
     )
-    return pl.concat(parts).unique(["history", "scale_factor"], keep="first").sort("scale_factor")
+    order = ["scale_factor", "history"]
+    return pl.concat(parts).unique(order, keep="first").sort(order)
 
 
 def _lanes(root: int, links: pl.DataFrame, peaks: Mapping[int, float], most: int) -> dict[int, int]:
