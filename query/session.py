@@ -4,7 +4,10 @@ Creating a view reads a Parquet footer for each simulation, which a short query 
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from halodb.query.location import Location
@@ -90,9 +93,8 @@ class Session:
                 self._create(
                     self.statements if _LOOKS_AT_CATALOG.search(text) else re.findall(r"\w+", text)
                 )
-                return action(connection)
-            except duckdb.InterruptException:
-                raise KeyboardInterrupt from None
+                with _stoppable(connection):
+                    return action(connection)
             except duckdb.Error as error:
                 if self.location.stamp() != self._stamp:
                     continue
@@ -147,3 +149,28 @@ class Session:
             first, newline, rest = message.partition("\n")
             message = f"{first}{'' if first.endswith('!') else '.'}{hint}{newline}{rest}"
         return QueryError(message)
+
+
+@contextmanager
+def _stoppable(connection: "DuckDBPyConnection") -> Iterator[None]:
+    """At Ctrl-C, DuckDB by itself waits for its running tasks and then raises a RuntimeError."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    received = []
+
+    def stop(number: int, frame: object) -> None:
+        received.append(number)
+        connection.interrupt()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    except Exception:
+        if received:
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

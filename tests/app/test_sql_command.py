@@ -4,8 +4,10 @@ import os
 import pty
 import select
 import shutil
+import signal
 import subprocess
 import sys
+import time
 
 import polars as pl
 import pytest
@@ -125,13 +127,14 @@ def test_the_prompt(demo_path, tmp_path):
         stdin=child,
         stdout=child,
         stderr=child,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         env=os.environ | {"XDG_STATE_HOME": str(tmp_path), "TERM": "dumb"},
     )
 
     def answer(keys, until="halodb> "):
         os.write(terminal, keys.encode())
         seen = ""
-        while not seen.endswith(until):
+        while not seen.rstrip().endswith(until.rstrip()):
             assert select.select([terminal], [], [], 30)[0], seen
             seen += os.read(terminal, 65536).decode(errors="replace")
         return seen
@@ -142,6 +145,10 @@ def test_the_prompt(demo_path, tmp_path):
         assert "12000" in answer("FROM simulations;\n")
         assert "Did you mean" in answer("FROM catalog('sp_p76');\n")
         assert "peak_snapshot" in answer(".colu\t mergers\n")
+        answer("SELECT 'begun'; SELECT sum(hash(range)) FROM range(1000000000000);\n", "┘\r\n")
+        time.sleep(0.3)
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in answer("")
         answer(".format csv\n")
         assert "4226,55" in answer("SELECT id, snapshot FROM progenitor\t4226);\n")
         os.write(terminal, b"\x04")
