@@ -9,7 +9,7 @@ import numpy as np
 import xxhash
 
 from halodb.query.location import Location, locate
-from halodb.sql.views import all_statements, in_order
+from halodb.sql.views import SETTINGS, all_statements, in_order
 from halodb.store.manifest import (
     MANIFEST,
     VIEWS,
@@ -110,6 +110,7 @@ def _check_links(location: Location, name: str, simulation: StoredSimulation) ->
                 WHERE t.{link} IS NOT NULL"""
     with duckdb.connect() as connection:
         location.prepare(connection)
+        connection.execute(SETTINGS)
         try:
             views = ["halos", "boundaries", "relations", "snapshots", "histories", "definitions"]
             for view in in_order(

@@ -100,7 +100,8 @@ class SplashbackShells(Module):
 
     def _run(self, frame: Frame, targets: list[Target]) -> list[Measurement]:
         groups = frame.halo_groups(np.array([target.center for target in targets]).reshape(-1, 3))
-        pieces = -(-self.context.executor.workers // max(len(groups), 1))
+        workers = self.context.executor.workers
+        pieces = 1 if workers == 1 else 8 * workers  # Tiles hold unequal numbers of large halos.
         parts = [group[i::pieces] for group in groups for i in range(min(pieces, len(group)))]
         jobs = [
             Job([targets[i] for i in part], self.method, frame.memory, frame.scratch)

@@ -50,7 +50,7 @@ def workspace_of(frame: Frame) -> Workspace:
         return Workspace(blocks, frame.context.box, MemoryShelf(), run, len(blocks.counts))
     # Pages hold whole columns of the box, so a job's share of them is that of its cross-section.
     pages = frame.memory / (6 * frame.source.bytes_per_particle * count)
-    share = min(pages**1.5, 1 if workers == 1 else 1 / (4 * workers))
+    share = min(pages**1.5, 1 if workers == 1 else 1 / (8 * workers))
     per_job = max(
         round(share * len(blocks.counts)), 1 if workers > 1 else min(threads, thread_count())
     )
