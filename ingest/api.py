@@ -63,7 +63,7 @@ def ingest_run(
     report, budget = Reporter(quiet), request.memory or default_budget()
     if budget < BASELINE * 4 / 3:
         report.warn(
-            f"halodb itself takes up to {format_size(BASELINE)}, so it will use more than "
+            f"halodb itself takes up to {format_size(BASELINE)}, so it may use more than "
             f"{format_size(budget)}. Its data stays within {format_size(working_memory(budget))}."
         )
     try:
