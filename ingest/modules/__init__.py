@@ -36,7 +36,7 @@ def choose_modules(
         if asked is None or name in asked or name in required:
             obstacle = module.obstacle(snapshots, settings)
             if catalog := snapshots[-1].catalog:
-                obstacle = obstacle or held_results(name, catalog.layout)
+                obstacle = obstacle or held_results(name, module.requires, catalog.layout)
             if asked is None and name not in stored:
                 obstacle = obstacle or module.reluctance(snapshots, settings)
             if obstacle:

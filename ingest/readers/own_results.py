@@ -1,7 +1,7 @@
 """Catalogs that bring results of the kind that halodb computes: MORIA's, and exports."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
@@ -17,7 +17,6 @@ _MAKERS = {
     "tlt": r"tlt.*",
     "shells": r"sp_shell",
 }
-_BUILT_ON_SO = ("splashback", "ghosts", "shells")
 
 
 def _maker(definition: str | None) -> str | None:
@@ -26,13 +25,13 @@ def _maker(definition: str | None) -> str | None:
     )
 
 
-def held_results(module: str, layout: Layout) -> str | None:
+def held_results(module: str, requires: Collection[str], layout: Layout) -> str | None:
     """Why a module must not run on catalogs of this layout, in the words of an obstacle."""
     held = {_maker(boundary.name) for boundary in layout.boundaries}
     advice = "(to compute them anew, give --set catalogs.recompute=true)"
     if module in held or (module == "ghosts" and layout.ghost):
         return f"the catalogs hold such results already {advice}"
-    if module in _BUILT_ON_SO and "so" in held:
+    if "so" in requires and "so" in held:
         return f"it needs halodb's own SO radii, and the catalogs bring theirs {advice}"
     return None
 

@@ -110,10 +110,14 @@ def test_what_moria_measured_is_computed_again_only_on_request(haunted, tmp_path
 
 def test_no_module_runs_without_one_that_it_requires(tmp_path):
     layout = find(write_moria_tree(tmp_path)).catalogs[0].layout
+
+    def held(name):
+        return held_results(name, all_modules()[name].requires, layout)
+
     for name, module in all_modules().items():
-        if any(held_results(required, layout) for required in module.requires):
-            assert held_results(name, layout)
-    assert held_results("shells", layout) and not held_results("tlt", layout)
+        if any(held(required) for required in module.requires):
+            assert held(name)
+    assert held("shells") and not held("tlt")
 
 
 def test_a_tree_that_claims_more_than_it_holds(tmp_path):
