@@ -37,13 +37,14 @@ def find_pairs(position: Floats, vmax: Floats, reach: Floats, box: float) -> Pai
     position = np.ascontiguousarray(position, np.float64).reshape(-1, 3)
     if not len(position) == len(vmax) == len(reach):
         raise ValueError("positions, vmax and radii differ in length")
+    if not (np.asarray(reach) > 0).any():
+        return Pairs(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
     grid = build_grid(position.astype(np.float32), box, ids=np.arange(len(position)))
     ordered = (
         np.asarray(values, np.float64).take(grid.id, axis=0) for values in (position, vmax, reach)
     )
     parts = run_ranges(_find_pairs, len(position), grid, *ordered, grain=4096)
-    empty = Pairs(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-    return Pairs(*(np.concatenate(arrays) for arrays in zip(empty, *parts, strict=True)))
+    return Pairs(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
 def relate_spheres(pairs: Pairs, radius: Floats, vmax: Floats, ids: Ints) -> Relations:
