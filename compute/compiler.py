@@ -15,8 +15,11 @@ from types import SimpleNamespace
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler, registry
+from numba.core import caching, codegen, compiler, registry
+from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
+
+from halodb.compute.turns import Timed
 
 TRIED_VERSIONS = ((0, 68),)  # Add one once the tests pass with it.
 MAKES_PARTS = numba.version_info.short in TRIED_VERSIONS and not numba.config.DISABLE_JIT
@@ -78,7 +81,22 @@ class _Part(registry.CPUDispatcher):  # type: ignore[misc]
         return super().get_call_template(tuple(map(unliteral, arguments)), keywords)
 
 
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it can compile, and SciPy too. Loading needs none."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
+    @cached_property
+    def _timed(self) -> Timed:
+        return Timed()
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._timed.call(super().__call__, *arguments, **keywords)
+
     @cached_property
     def _part(self) -> _Part:
         options = self.targetoptions | {"no_cpython_wrapper": True}
@@ -96,5 +114,5 @@ def dispatcher(function: Callable[..., Any], cache: bool, **options: Any) -> Any
         return numba.njit(cache=cache, **options)(function)
     kernel = _Kernel(function, targetoptions=options | {"nopython": True}, pipeline_class=_Compiler)
     if cache:
-        kernel.enable_caching()
+        kernel._cache = _Cache(function)
     return kernel

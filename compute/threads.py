@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from halodb.compute.compiler import dispatcher
+from halodb.compute.turns import in_turns, takes_turns
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -116,20 +117,23 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
         return [call(item) for item in work]
     results: list[Any] = [None] * len(work)
     errors: dict[int, BaseException] = {}
-    indices = iter(range(len(work)))
+    indices, takes = iter(range(len(work))), takes_turns()
 
     def drain() -> None:
         with use_threads(1):
             while not errors and (index := next(indices, None)) is not None:
                 try:
-                    results[index] = call(work[index])
+                    with in_turns(takes):
+                        results[index] = call(work[index])
                 except BaseException as error:
                     errors[index] = error
 
     pool = _pool(thread_count() - 1, os.getpid())
     helpers = [pool.submit(drain) for _ in range(count - 1)]
     drain()
-    wait([helper for helper in helpers if not helper.cancel()])
+    if begun := [helper for helper in helpers if not helper.cancel()]:
+        with in_turns(False):
+            wait(begun)
     if errors:
         raise errors[min(errors)]
     return results
@@ -150,4 +154,5 @@ def run_ranges(
     """
     threads = thread_count()
     pieces = 1 if threads == 1 else max(1, min(8 * threads, count // grain))
-    return thread_map(lambda span: function(*span, *args), split_range(count, pieces))
+    with in_turns(pieces == 1 and takes_turns()):
+        return thread_map(lambda span: function(*span, *args), split_range(count, pieces))

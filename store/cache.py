@@ -64,7 +64,7 @@ class Entry:
         return self.unpacked / file.name if is_state(file) else self.root / file.path
 
     def arrays(self, name: str = "arrays") -> Arrays:
-        return read_arrays(self.path(name))
+        return read_arrays(self.path(name), self.files[name].digest)
 
     def table(self, name: str) -> pa.Table:
         return read_parquet(self.path(name))
@@ -108,11 +108,11 @@ class Staging:
     root: Path
     simulation: str
 
-    @property
+    @cached_property
     def folder(self) -> Path:
         return self.root / WORK / self.simulation
 
-    @property
+    @cached_property
     def scratch(self) -> Path:
         """For files that no later run needs."""
         return self.folder / "scratch"

@@ -19,6 +19,8 @@ from halodb.ingest.settings.records import Settings
 from halodb.store.cache import Cache
 from halodb.store.errors import InputError
 
+SMALL_CATALOG = 5_000
+
 
 @dataclass(frozen=True)
 class Context:
@@ -51,6 +53,16 @@ class Context:
     def particle_count(self) -> int | None:
         """Of fine dark matter, which is the same in every snapshot."""
         return next((s.particles.dark_count for s in self.snapshots if s.particles), None)
+
+    @property
+    def most_halos(self) -> int:
+        """In one snapshot."""
+        return max((s.catalog.count for s in self.snapshots if s.catalog), default=0)
+
+    @property
+    def has_small_catalogs(self) -> bool:
+        """Then the work on them is mostly Python, in which threads do best to take turns."""
+        return self.most_halos < SMALL_CATALOG and not self.executor.is_remote
 
     @property
     def is_zoom(self) -> bool:

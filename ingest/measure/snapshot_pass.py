@@ -8,6 +8,7 @@ from threading import Event
 import numpy as np
 
 from halodb.compute.threads import Stopped, stopped_by, thread_count, use_threads
+from halodb.compute.turns import in_turns
 from halodb.ingest.catalogs.timeline import Snapshot
 from halodb.ingest.measure.clean_radius import measure_clean_radius
 from halodb.ingest.measure.context import Context
@@ -17,6 +18,8 @@ from halodb.ingest.measure.particles import ParticleSource
 from halodb.ingest.runtime.executor import Executor
 
 AnyModule = Module | type[Module]
+
+SMALL_SNAPSHOT = 1_000_000  # particles, on which NumPy's calls are short
 
 
 def particle_source(
@@ -51,8 +54,9 @@ def run_modules(context: Context, modules: Sequence[Module]) -> None:
             for snapshot in snapshots:
                 _visit(context, snapshot, modules, lambda module, frame: module.measure(frame))
                 advance()
-    for module in modules:
-        module.finish()
+    with in_turns(context.has_small_catalogs):
+        for module in modules:
+            module.finish()
 
 
 def _may_overlap(context: Context, modules: Sequence[Module]) -> bool:
@@ -102,17 +106,20 @@ def _run_overlapped(
 
     def step(module: Module, frame: Frame) -> None:
         index = frame.snapshot.index
-        if module.is_sequential and index:
-            done[module.name, index - 1].wait()
+        if module.is_sequential and index and not done[module.name, index - 1].is_set():
+            with in_turns(False):
+                done[module.name, index - 1].wait()
         if failed.is_set():
             raise Stopped
         module.measure(frame)
         done[module.name, index].set()
 
     def drive(snapshot: Snapshot) -> None:
+        count = snapshot.particles.count if snapshot.particles else 0
+        is_small = context.has_small_catalogs and count < SMALL_SNAPSHOT
         try:
             if not failed.is_set():
-                with use_threads(threads), stopped_by(failed):
+                with use_threads(threads), stopped_by(failed), in_turns(is_small):
                     _visit(context, snapshot, modules, step)
                 advance()
         except Stopped:  # Another snapshot has failed, and the user must see that error.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice, starmap
 from typing import Any
 
@@ -12,6 +13,7 @@ from halodb.compute.arrays import Bytes
 from halodb.compute.catalog import quality
 from halodb.compute.catalog.halos import Centres
 from halodb.compute.catalog.relations import PairSearch
+from halodb.compute.turns import consume_out_of_turn
 from halodb.ingest.catalogs.catalog import Catalog
 from halodb.ingest.catalogs.definitions import Finder
 from halodb.ingest.catalogs.ranking import RANK_BY, ranks
@@ -82,7 +84,7 @@ def publish_boundaries(context: Context, sources: Mapping[str, Sequence[str]]) -
             inputs = (snapshot.catalog, context.finder, ghosts, snapshot.scale_factor, context.box)
             jobs.append((context.cache.staging, snapshot.number, shares, rules, *inputs))
             keys += [share.key for share in shares]
-    memory = BYTES_PER_HALO * max(s.catalog.count for s in context.snapshots if s.catalog)
+    memory = BYTES_PER_HALO * context.most_halos
     with context.report.progress("Finding subhalos", len(jobs)) as advance:
         context.executor.run_all(_write_shares, jobs[::-1], memory, advance)
     for key in keys:
@@ -138,12 +140,9 @@ def _write_shares(
         each = chain.from_iterable(starmap(rows, share.sources.items()))
         with staging.draft(share.key) as draft:
             path = draft.table_file(BOUNDARIES.name, snapshot)
-            write_parquet(
-                path,
-                _tables(each, 1 + FEW_ROWS // (1 + count)),
-                statistics=["definition"],
-                steps=() if count < FEW_HALOS else ("id", "host_id"),
-            )
+            steps = () if count < FEW_HALOS else ("id", "host_id")
+            write = partial(write_parquet, path, statistics=["definition"], steps=steps)
+            consume_out_of_turn(write, _tables(each, 1 + FEW_ROWS // (1 + count)))
 
 
 def _rows(

@@ -55,7 +55,7 @@ def _nodes(
     context: Context, trees: Trees, history: Ints, finder_branch: Ints, offsets: Ints
 ) -> Iterator[pa.Table]:
     """Runs of whole histories. The nodes of history `h` begin at `offsets[h]`."""
-    largest = max(s.catalog.count for s in context.snapshots if s.catalog)
+    largest = context.most_halos
     size = max(4096, min(_SNAPSHOTS_HELD * largest, context.executor.memory // _BYTES_PER_NODE))
     cuts = np.searchsorted(offsets, np.arange(0, offsets[-1], size)).tolist()
     for low, high in list(pairwise(sorted({*cuts, len(history)}))) or [(0, 0)]:

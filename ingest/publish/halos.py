@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pyarrow as pa
 
 from halodb.compute.arrays import Ints
 from halodb.compute.catalog.links import follow_links
+from halodb.compute.turns import consume_out_of_turn
 from halodb.ingest.catalogs.catalog import Catalog
 from halodb.ingest.catalogs.trees import Trees
 from halodb.ingest.measure.context import Context
@@ -75,7 +77,7 @@ def publish_halos(context: Context, columns: Sequence[Column], trees: Trees, his
                 snapshot.number, snapshot.catalog, file, own, kept, tuple(entries)
             )
             jobs.append((context.cache.staging, key, partition, history_file, group, *shared))
-    largest = max(s.catalog.count for s in context.snapshots if s.catalog)
+    largest = context.most_halos
     memory = 16 * len(columns) * min(group, largest) + 100 * largest
     with context.report.progress("Writing halos", len(jobs)) as advance:
         context.executor.run_all(_write, jobs[::-1], memory, advance)
@@ -96,7 +98,8 @@ def _write(
         path = draft.table_file(HALOS.name, partition.snapshot)
         tables = _tables(partition, history_file, group, columns, *arguments)
         integers = [column.name for column in columns if column.type == "BIGINT"]
-        write_parquet(path, tables, statistics=_INDEXED, steps=integers)
+        write = partial(write_parquet, path, statistics=_INDEXED, steps=integers)
+        consume_out_of_turn(write, tables)
 
 
 def _tables(

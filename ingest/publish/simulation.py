@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from halodb.compute.threads import thread_count, thread_map, use_threads
+from halodb.compute.turns import in_turns
 from halodb.ingest.catalogs.trees import Trees
 from halodb.ingest.measure.context import Context
 from halodb.ingest.measure.module import Module
@@ -76,7 +77,8 @@ def _side_work(context: Context) -> Iterator[Callable[..., None]]:
     threads, halos = thread_count(), sum(s.catalog.count for s in context.snapshots if s.catalog)
     is_spare = 2 * BYTES_PER_HALO * halos <= context.executor.memory
     if len(context.snapshots) >= threads or not is_spare or context.executor.is_remote:
-        yield lambda step, *arguments: step(context, *arguments)
+        with in_turns(context.has_small_catalogs):
+            yield lambda step, *arguments: step(context, *arguments)
         return
 
     def run(step: Callable[..., None], *arguments: object) -> None:

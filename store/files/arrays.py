@@ -30,6 +30,10 @@ Shapes = Mapping[str, tuple[np.dtype[Any], tuple[int, ...]]]
 # than RAM and swap, unless it is given MAP_NORESERVE. Python names that flag only from 3.13 on.
 _LINUX_NO_RESERVE = 0x40 if platform.machine().startswith(("ppc", "sparc")) else 0x4000
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", _LINUX_NO_RESERVE if sys.platform == "linux" else 0)
+_describe = lru_cache(256)(dtype_to_descr)
+
+_SMALL = 1 << 18  # bytes. Such a file is read whole, because each map holds a file descriptor.
+_SMALL_FILES_HELD = 64
 
 
 def _aligned(size: int) -> int:
@@ -38,35 +42,55 @@ def _aligned(size: int) -> int:
 
 def lay_out(file: BinaryIO, shapes: Shapes) -> dict[str, int]:
     """Write the index of an array file and size it. Return the byte offset of each array."""
+    head, offsets, size = _layout(shapes)
+    file.write(head)
+    file.truncate(size)
+    return offsets
+
+
+def _layout(shapes: Shapes) -> tuple[bytes, dict[str, int], int]:
+    """The bytes before the arrays, their offsets, and the size of the file."""
     index, offsets, size = [], {}, 0
     for name, (dtype, shape) in shapes.items():
-        index.append([name, dtype_to_descr(dtype), [int(n) for n in shape], size])
+        index.append([name, _describe(dtype), [int(n) for n in shape], size])
         offsets[name] = size
         size += _aligned(dtype.itemsize * int(math.prod(shape)))
     text = json.dumps(index).encode()
     first = _aligned(8 + len(text))
-    file.write(len(text).to_bytes(8, "little") + text)
-    file.truncate(first + size)
-    return {name: first + offset for name, offset in offsets.items()}
+    head = len(text).to_bytes(8, "little") + text
+    return head, {name: first + offset for name, offset in offsets.items()}, first + size
 
 
 def write_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
-    with path.open("wb") as file:
-        offsets = lay_out(file, {name: (a.dtype, a.shape) for name, a in arrays.items()})
+    head, offsets, size = _layout({name: (a.dtype, a.shape) for name, a in arrays.items()})
+    with path.open("wb", buffering=_SMALL) as file:
+        end = file.write(head)
         for name, array in arrays.items():
-            file.seek(offsets[name])
-            file.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+            end += file.write(bytes(offsets[name] - end))
+            end += file.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+        file.write(bytes(size - end))
 
 
-def read_arrays(path: Path) -> Arrays:
-    """Map the arrays. They can be changed in memory; the file never is."""
+def read_arrays(path: Path, version: str | None = None) -> Arrays:
+    """Map the arrays. They can be changed in memory; the file never is.
+
+    A small file that is read with the same `version` again may come from memory.
+    """
+    content = _recent(path, version) if version else _read_small(path)
+    if content is not None:
+        return parse_arrays(bytearray(content), path)
     with path.open("rb", buffering=0) as file:
-        # A small file is read whole, because each map holds a file descriptor.
-        if os.fstat(file.fileno()).st_size < 1 << 18:
-            data: Any = bytearray(file.read())
-        else:
-            data = _map(file.fileno())
-    return parse_arrays(data, path)
+        return parse_arrays(_map(file.fileno()), path)
+
+
+def _read_small(path: Path) -> bytes | None:
+    with path.open("rb", buffering=0) as file:
+        return file.read() if os.fstat(file.fileno()).st_size < _SMALL else None
+
+
+@lru_cache(_SMALL_FILES_HELD)
+def _recent(path: Path, version: str) -> bytes | None:
+    return _read_small(path)
 
 
 def parse_arrays(data: Any, where: object) -> Arrays:

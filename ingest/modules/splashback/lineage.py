@@ -1,7 +1,8 @@
 """A few values of every halo in scratch files, and walks along main branches through them."""
 
+import uuid
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,6 +42,7 @@ class Lineage:
 
     folder: Path
     moments: tuple[Moment, ...]
+    version: str = field(default_factory=lambda: uuid.uuid4().hex)  # Each file is saved once.
 
     def add(self, frame: Frame) -> Arrays:
         context, halos = frame.context, frame.halos
@@ -73,7 +75,7 @@ class Lineage:
         write_arrays(self.folder / f"{name}-{index}", arrays)
 
     def load(self, name: str, index: int) -> Arrays:
-        return read_arrays(self.folder / f"{name}-{index}")
+        return read_arrays(self.folder / f"{name}-{index}", self.version)
 
     def backward(self, index: int, rows: Ints) -> Iterator[tuple[Moment, Ints, Arrays]]:
         """Each earlier snapshot, the rows of these halos' main progenitors or -1, and its halos."""

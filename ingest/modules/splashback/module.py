@@ -101,9 +101,7 @@ class Splashback(runner.SweepingModule):
 
     @property
     def _task_memory(self) -> int:
-        return averages.BYTES_PER_HALO * max(
-            s.catalog.count for s in self.context.snapshots if s.catalog
-        )
+        return averages.BYTES_PER_HALO * self.context.most_halos
 
     def _average(self) -> tuple[Completion, dict[int, str]]:
         """Save the corrected averages. Return their keys, by snapshot index."""

@@ -88,3 +88,12 @@ def test_a_damaged_tree_gives_an_error_or_matrices_of_one_shape(tmp_path):
     (tmp_path / "t").write_bytes((tmp_path / "t").read_bytes().replace(b"[3, 4, 5]", b'[3,4,";"]'))
     with pytest.raises(DatabaseError, match="does not list its snapshots"):
         TreeFile(map_file(tmp_path / "t"))
+
+
+def test_a_file_from_memory_is_a_fresh_copy_of_its_version(tmp_path):
+    write_arrays(tmp_path / "a", {"x": np.arange(3)})
+    read_arrays(tmp_path / "a", "first")["x"][:] = 7
+    assert read_arrays(tmp_path / "a", "first")["x"].tolist() == [0, 1, 2]
+    write_arrays(tmp_path / "a", {"x": np.arange(2)})
+    assert read_arrays(tmp_path / "a", "second")["x"].tolist() == [0, 1]
+    assert read_arrays(tmp_path / "a")["x"].tolist() == [0, 1]
