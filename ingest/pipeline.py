@@ -5,13 +5,15 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from functools import cache as once
+from functools import partial
 from pathlib import Path
 
 from halodb.ingest.catalogs import timeline
 from halodb.ingest.catalogs.definitions import identify_finder
 from halodb.ingest.catalogs.parsing import stage_catalogs
 from halodb.ingest.catalogs.ranking import check_rank
-from halodb.ingest.catalogs.trees import link_catalogs
+from halodb.ingest.catalogs.trees import finder_link_files, link_catalogs
 from halodb.ingest.measure.context import Context
 from halodb.ingest.measure.results import Results
 from halodb.ingest.measure.snapshot_pass import run_modules
@@ -109,7 +111,7 @@ def store(root: Path, before: Manifest, staged: Sequence[Staged], report: Report
         files = {k: v for own in staged if own.contents for k, v in own.contents.staged.items()}
         after = commit(root, before, after, files, views_script(describe_tables(after)))
     for own in staged:
-        shutil.rmtree(Staging(root, own.name).folder, ignore_errors=True)
+        Staging(root, own.name).remove()
         report.say(_outcome(root, own))
     return after
 
@@ -150,20 +152,23 @@ def _build(
         identify_finder(catalogs, cosmology, bool(header.is_zoom), report) if catalogs else None
     )
     check_rank(catalogs, settings)
-    linking = (header.particle_mass, settings, cache.staging.scratch, report)
-    trees = link_catalogs(snapshots, finder, *linking) if finder else None
-
     required = frozenset(name for kind in kinds for name in kind.requires)
     inputs = (header, cosmology, snapshots, finder, settings, names, required)
-    links = trees.finder.files if trees else ()
+    links = finder_link_files(snapshots, cache.staging.scratch) if finder else ()
     context = Context(*inputs, cache, Results(cache), executor, report, links)
+
+    linking = (header.particle_mass, settings, cache.staging.scratch, report)
+    linked = once(partial(link_catalogs, snapshots, finder, *linking)) if finder else None
     if names:
+        if linked:  # Without modules, the links are made while other tables are written.
+            linked()
         report.say(f"Computing {', '.join(names)}.")
     modules = [kind(context) for kind in kinds]
     with rehearsing(names, executor, report):
         run_modules(context, modules)
-    if trees and any(map(context.results.ghost_entry, numbers)):
-        trees = trees.with_ghosts(context.results.ghosts)
+    trees = linked
+    if linked and any(map(context.results.ghost_entry, numbers)):
+        trees = once(partial(linked().with_ghosts, context.results.ghosts))
 
     used = [s.name for s in (*CORE_SETTINGS, *(s for kind in kinds for s in kind.settings))]
     used = list(dict.fromkeys([*used, *settings.given]))

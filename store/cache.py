@@ -9,9 +9,10 @@ import shutil
 import threading
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, groupby
 from pathlib import Path
 from typing import Any
@@ -116,6 +117,13 @@ class Staging:
     def scratch(self) -> Path:
         """For files that no later run needs."""
         return self.folder / "scratch"
+
+    def remove(self) -> None:
+        """On threads, since the system takes long to free large files."""
+        with suppress(OSError), ThreadPoolExecutor(4) as pool:
+            folders = sorted(self.folder.iterdir()) if not self.folder.is_symlink() else []
+            list(pool.map(partial(shutil.rmtree, ignore_errors=True), folders))
+        shutil.rmtree(self.folder, ignore_errors=True)
 
     @contextmanager
     def draft(self, key: str) -> Iterator[Draft]:

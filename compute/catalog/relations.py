@@ -90,8 +90,12 @@ def _find_pairs(
             continue
         x, y, z = position[parent, 0], position[parent, 1], position[parent, 2]
         runs = sphere_runs(grid, x, y, z, reach[parent] + 2e-7 * box)  # Cells come from float32.
+        most = count
         for run in range(len(runs)):
-            found = _with_room(found, count + runs[run, 1] - runs[run, 0])
+            most += runs[run, 1] - runs[run, 0]
+        if most > len(found):
+            found = _enlarged(found, 2 * most)
+        for run in range(len(runs)):
             for child in range(runs[run, 0], runs[run, 1]):
                 dx = nearest_image(position[child, 0] - x, box)
                 dy = nearest_image(position[child, 1] - y, box)
@@ -109,10 +113,8 @@ def _find_pairs(
 
 
 @kernel
-def _with_room(table: Floats, rows: int) -> Floats:
-    if rows <= len(table):
-        return table
-    larger = np.empty((2 * rows, 3), np.float64)
+def _enlarged(table: Floats, rows: int) -> Floats:
+    larger = np.empty((rows, 3), np.float64)
     for i in range(len(table)):
         for j in range(3):
             larger[i, j] = table[i, j]

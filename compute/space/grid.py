@@ -123,6 +123,11 @@ def _cell_span(
 
 
 @accessor
+def _wrapped(cell: int, cells: int) -> int:
+    return cell if 0 <= cell < cells else cell % cells  # Dividing is slow.
+
+
+@accessor
 def _gap(center: float, cell: int, axis: int, box: float, cells: int, edges: Floats) -> float:
     """The periodic distance from `center` to a cell, along one axis."""
     if edges.shape[1] == 0:
@@ -146,16 +151,16 @@ def sphere_runs(grid: Grid, x: float, y: float, z: float, radius: float) -> Ints
     runs = np.empty((2 * (x_last - x_first + 1) * (y_last - y_first + 1), 2), np.int64)
     count = 0
     for unwrapped_x in range(x_first, x_last + 1):
-        i = unwrapped_x % cells
+        i = _wrapped(unwrapped_x, cells)
         room = radius**2 - _gap(x, i, 0, box, cells, edges) ** 2
         for unwrapped_y in range(y_first, y_last + 1):
-            j = unwrapped_y % cells
+            j = _wrapped(unwrapped_y, cells)
             left = room - _gap(y, j, 1, box, cells, edges) ** 2
             if left < 0:
                 continue
             z_first, z_last = _cell_span(z, math.sqrt(left), 2, box, cells, edges)
             column = (i * cells + j) * cells
-            low = z_first % cells
+            low = _wrapped(z_first, cells)
             high = low + z_last - z_first + 1
             runs[count, 0], runs[count, 1] = start[column + low], start[column + min(high, cells)]
             count += runs[count, 1] > runs[count, 0]

@@ -48,6 +48,10 @@ class Links:
     branches: Branches
 
 
+def link_files(snapshots: Sequence[Snapshot], folder: Path) -> tuple[Path, ...]:
+    return tuple(folder / str(snapshot.number) for snapshot in snapshots)
+
+
 class Linker:
     """Takes the snapshots in time order, each as a `Layer`."""
 
@@ -60,7 +64,7 @@ class Linker:
     ) -> None:
         folder.mkdir(parents=True)
         self._snapshots, self._cut, self._checker = snapshots, cut, checker
-        self._files = tuple(folder / str(snapshot.number) for snapshot in snapshots)
+        self._files = link_files(snapshots, folder)
         self._waiting: dict[int, Ints] = {}  # by time, the rows whose descendant has yet to come
         self._branch_count = 0
 

@@ -18,16 +18,19 @@ from halodb.store.files.digests import digest, is_whole
 from halodb.store.records import StoredSimulation
 
 PARSER_MEMORY = 80 << 20
+_BUFFER = 2 << 20  # A few large writes cost the system less than one for each column.
 
 
 def parse_input(staging: Staging, key: str, source: CatalogInput, box: float) -> None:
     """Stage the rows of each scale factor in a file of their own."""
-    writers: dict[float, tuple[pa.ipc.RecordBatchFileWriter, pa.OSFile, RowSummary, Any]] = {}
+    writers: dict[float, tuple[pa.ipc.RecordBatchFileWriter, pa.NativeFile, RowSummary, Any]] = {}
     with staging.draft(key) as draft:
         try:
             for scale, number, rows in source.read():
                 if scale not in writers:
-                    sink = pa.OSFile(str(draft.transient_file(f"{len(writers)}.rows")), "wb")
+                    sink = pa.output_stream(
+                        draft.transient_file(f"{len(writers)}.rows"), None, _BUFFER
+                    )
                     summary = RowSummary(source, scale, box)
                     writers[scale] = (
                         pa.ipc.new_file(sink, rows.schema),

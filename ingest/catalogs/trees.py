@@ -14,11 +14,13 @@ from halodb.compute.catalog.halos import Ghosts
 from halodb.ingest.catalogs.definitions import Finder
 from halodb.ingest.catalogs.link_checks import LinkChecker
 from halodb.ingest.catalogs.link_layers import catalog_layers, ghost_layers
-from halodb.ingest.catalogs.links import Linker, Links, Resolution
+from halodb.ingest.catalogs.links import Linker, Links, Resolution, link_files
 from halodb.ingest.catalogs.timeline import Snapshot
 from halodb.ingest.runtime.report import Reporter
 from halodb.ingest.settings.records import Settings
 from halodb.store.files.arrays import read_arrays
+
+_FOLDER, _FINDER = "links", "finder"
 
 
 class Pieces(NamedTuple):
@@ -55,6 +57,11 @@ class Trees:
         return replace(self, whole=linker.link(layers))
 
 
+def finder_link_files(snapshots: Sequence[Snapshot], scratch: Path) -> tuple[Path, ...]:
+    """Where `link_catalogs` puts the finder's own links."""
+    return link_files(snapshots, scratch / _FOLDER / _FINDER)
+
+
 def link_catalogs(
     snapshots: Sequence[Snapshot],
     finder: Finder,
@@ -64,12 +71,14 @@ def link_catalogs(
     report: Reporter,
 ) -> Trees:
     """Link and check the catalogs. The trees differ only if those bring their own ghosts."""
-    folder, least = scratch / "links", settings["tree.min_particles"]
+    folder, least = scratch / _FOLDER, settings["tree.min_particles"]
     cut = Resolution(least and least * (particle_mass or math.inf), settings["tree.min_vmax"])
     checker = LinkChecker(snapshots, finder.layout, settings["catalogs.allow_incomplete"], report)
-    linker = Linker(snapshots, cut, folder / "catalogs", checker)
+    linker = Linker(
+        snapshots, cut, folder / ("catalogs" if finder.layout.ghost else _FINDER), checker
+    )
     own = whole = linker.link(catalog_layers(snapshots, finder, ghosts=True))
     if finder.layout.ghost:
-        linker = Linker(snapshots, cut, folder / "finder")
+        linker = Linker(snapshots, cut, folder / _FINDER)
         own = linker.link(catalog_layers(snapshots, finder, ghosts=False))
     return Trees(own, whole, snapshots, cut, folder)

@@ -1,13 +1,12 @@
 """Write all tables of a simulation, and gather their files for the manifest."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from halodb.compute.threads import thread_count, thread_map, use_threads
+from halodb.compute.threads import thread_count, thread_map
 from halodb.compute.turns import in_turns
 from halodb.ingest.catalogs.trees import Trees
 from halodb.ingest.measure.context import Context
@@ -18,6 +17,7 @@ from halodb.ingest.publish.branches import publish_branches
 from halodb.ingest.publish.halos import halo_columns, publish_halos
 from halodb.ingest.publish.tree import TREE, publish_tree
 from halodb.ingest.runtime.report import Reporter
+from halodb.ingest.runtime.side_work import at_once, side_work
 from halodb.store.cache import is_state
 from halodb.store.columns import Column
 from halodb.store.errors import InputError
@@ -39,9 +39,12 @@ class Contents:
 
 
 def publish(
-    context: Context, modules: Sequence[Module], trees: Trees | None, setting_names: Sequence[str]
+    context: Context,
+    modules: Sequence[Module],
+    trees: Callable[[], Trees] | None,
+    setting_names: Sequence[str],
 ) -> tuple[tuple[str, ...], Contents]:
-    """Return the names of all definitions, and the files."""
+    """Return the names of all definitions, and the files. `trees` works at its first call."""
     finder, columns, definitions = context.finder, HALOS.columns, {}
     if finder and trees:
         definitions = {"finder": finder.definitions} | {
@@ -57,39 +60,38 @@ def publish(
             finder.layout, [c for module in modules for c in module.halo_columns]
         )
         sources = {source: [d.name for d in own] for source, own in definitions.items()}
-        with _side_work(context) as aside:
-            aside(publish_boundaries, sources)
-            history = publish_tree(context, trees)
-            aside(publish_branches, trees, history)
-            publish_halos(context, columns, trees, history)
+        _publish_halo_tables(context, sources, columns, trees)
     publish_about(context, definitions, columns, setting_names)
     all_names = tuple(definition.name for own in definitions.values() for definition in own)
     return all_names, _gather_contents(context, columns)
 
 
-@contextmanager
-def _side_work(context: Context) -> Iterator[Callable[..., None]]:
-    """Give a function that calls a step with the context and further arguments.
-
-    If the snapshots are too few to occupy the threads, and there is memory to spare, those steps
-    run on a thread beside the block. Otherwise each runs at once.
-    """
+def _publish_halo_tables(
+    context: Context,
+    sources: Mapping[str, Sequence[str]],
+    columns: Sequence[Column],
+    trees: Callable[[], Trees],
+) -> None:
+    """The tree's tables take one thread, and the others one for each snapshot."""
     threads, halos = thread_count(), sum(s.catalog.count for s in context.snapshots if s.catalog)
     is_spare = 2 * BYTES_PER_HALO * halos <= context.executor.memory
-    if len(context.snapshots) >= threads or not is_spare or context.executor.is_remote:
-        with in_turns(context.has_small_catalogs):
-            yield lambda step, *arguments: step(context, *arguments)
-        return
-
-    def run(step: Callable[..., None], *arguments: object) -> None:
-        with use_threads(threads - 1):
-            step(replace(context, report=Reporter(quiet=True)), *arguments)
-
-    with ThreadPoolExecutor(1) as pool:
-        started: list[Future[None]] = []
-        yield lambda *call: started.append(pool.submit(run, *call))
-        for future in started:
-            future.result()
+    overlaps = threads > 1 and is_spare and not context.executor.is_remote
+    with (
+        in_turns(context.has_small_catalogs),
+        side_work() if overlaps else nullcontext(at_once) as aside,
+    ):
+        if overlaps and len(context.snapshots) < threads:
+            trees()  # Bad links are the first thing to report.
+            quiet = replace(context, report=Reporter(quiet=True))
+            aside(lambda: publish_boundaries(quiet, sources))
+            history = at_once(lambda: publish_tree(context, trees()))
+            aside(lambda: publish_branches(context, trees(), history()))
+        else:
+            history = aside(lambda: publish_tree(context, trees()))
+            aside(lambda: publish_branches(context, trees(), history()))
+            publish_boundaries(context, sources)
+        numbers = history()
+        publish_halos(context, columns, trees(), numbers)
 
 
 def _gather_contents(context: Context, halo_columns: Sequence[Column]) -> Contents:
