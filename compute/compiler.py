@@ -10,7 +10,7 @@ compiled the usual way.
 
 import gc
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -18,11 +18,14 @@ import numba
 from numba.core import caching, codegen, compiler, registry
 from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
+from numba.core.typing import templates
 
 from halodb.compute.turns import Timed
 
 TRIED_VERSIONS = ((0, 68),)  # Add one once the tests pass with it.
 MAKES_PARTS = numba.version_info.short in TRIED_VERSIONS and not numba.config.DISABLE_JIT
+
+_WRAPPER = "wrapper"
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -30,7 +33,16 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
         """Numba would also set up an optimiser for each function that is only declared."""
         module.data_layout = self._codegen._data_layout
         defined = [function for function in module.functions if not function.is_declaration]
-        super()._optimize_functions(SimpleNamespace(functions=defined))
+        if module.name != _WRAPPER:
+            super()._optimize_functions(SimpleNamespace(functions=defined))
+
+    def add_ir_module(self, module: Any) -> None:
+        """The code that unpacks Python's arguments is long, and gains nothing from optimising."""
+        for function in module.functions if module.name == _WRAPPER else ():
+            if not (function.is_declaration or "alwaysinline" in function.attributes):
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
 
 
 class _PartLibrary(_Library):
@@ -59,16 +71,33 @@ class _Compiler(compiler.Compiler):  # type: ignore[misc]
     library = _Library
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        """The compiler makes so many objects that collecting them takes a tenth of its time."""
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(function)
-        finally:
-            if was_collecting:
-                gc.enable()
+        return _in_haste(super().compile_extra, function)
+
+
+def _in_haste(compile_function: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """Numba holds its global lock meanwhile, so no other compilation sees these changes.
+
+    Its own versions of `min`, `np.empty` and the like become parts too. Garbage is not collected,
+    since the compiler makes so many objects that this would take a tenth of its time.
+    """
+    overloads = templates._OverloadFunctionTemplate
+    usual, was_collecting = overloads._get_jit_decorator, gc.isenabled()
+    overloads._get_jit_decorator = lambda _: partial(numba.jit, pipeline_class=_PartCompiler)
+    gc.disable()
+    try:
+        return compile_function(function)
+    finally:
+        overloads._get_jit_decorator = usual
+        if was_collecting:
+            gc.enable()
+
+
+# Python keeps its calls in blocks of 16 kB, and asks the system for one each time that a call
+# crosses a block's end. That takes an eighth of the compiler's time. A call which claims just over
+# half a megabyte gets a block of a whole one, and the calls within it use the rest.
+_in_haste.__code__ = _in_haste.__code__.replace(co_stacksize=1 << 16)
 
 
 class _PartCompiler(_Compiler):

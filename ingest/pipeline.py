@@ -97,7 +97,11 @@ def stage(
     ):
         return Staged(request.name, stored, None)
     staging = Staging(root, request.name)
-    with _staged_work(staging, stored, report) as cache, executor.attached(staging.scratch):
+    with (
+        _staged_work(staging, stored, report) as cache,
+        executor.attached(staging.scratch),
+        rehearsing(survey.modules if survey.run.snapshots else (), executor, report),
+    ):
         simulation, contents = _build(survey, stored, cache, executor, report)
         survey.check_unchanged()
     return Staged(request.name, simulation, contents)
@@ -164,8 +168,7 @@ def _build(
             linked()
         report.say(f"Computing {', '.join(names)}.")
     modules = [kind(context) for kind in kinds]
-    with rehearsing(names, executor, report):
-        run_modules(context, modules)
+    run_modules(context, modules)
     trees = linked
     if linked and any(map(context.results.ghost_entry, numbers)):
         trees = once(partial(linked().with_ghosts, context.results.ghosts))

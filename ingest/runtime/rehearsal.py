@@ -19,7 +19,9 @@ LATE_MODULES = ("tlt", "profiles", "shells")
 
 # A snapshot alone spares `tlt` the kernels for catalogs, which the ingest compiles meanwhile.
 _SCRIPT = """
-import sys, halodb
+import gc, sys
+gc.set_threshold(100_000)
+import halodb
 from importlib.resources import files
 
 run = files("halodb") / "demo_data" / "box32"
@@ -35,9 +37,14 @@ for module in modules:
 
 
 @contextmanager
-def rehearsing(modules: Collection[str], executor: Executor, report: Reporter) -> Iterator[None]:
-    """The helpers end with the block. If one fails, the ingest just compiles for itself."""
-    late = [name for name in LATE_MODULES if name in modules]
+def rehearsing(
+    modules: Collection[str] | None, executor: Executor, report: Reporter
+) -> Iterator[None]:
+    """`modules` is None for all. The helpers end with the block.
+
+    If one fails, the ingest just compiles for itself.
+    """
+    late = [name for name in LATE_MODULES if modules is None or name in modules]
     helpers = min(len(late), thread_count() - 1, executor.memory // (2 * BASELINE))
     with ExitStack() as stack:
         if helpers and not executor.is_remote and is_first_run():
