@@ -7,7 +7,7 @@ import numpy as np
 
 from halodb.compute.arrays import Floats, Int32, Ints
 from halodb.compute.catalog.lookup import scramble
-from halodb.compute.ragged import Ragged, Records
+from halodb.compute.ragged import Ragged, Records, empty_lists
 from halodb.compute.sorting import sort_order
 from halodb.compute.threads import kernel, run_ranges
 
@@ -56,6 +56,12 @@ def average_apocenters(
     arguments = (events, Window(*map(float, window)), percentiles / 100, samples, seeds, out)
     run_ranges(_average, len(seeds), *arguments, grain=16)
     return out
+
+
+def compile_averages() -> None:
+    """Ahead of their use, by averaging the events of one halo that has none."""
+    events, window = empty_lists(1, APOCENTER_SAMPLE), Window(1, 1, 0, 2, 1, 1)
+    average_apocenters(events, window, np.array([50]), 2, np.zeros(1, np.int64))
 
 
 @kernel

@@ -15,7 +15,9 @@ from halodb.ingest.runtime.executor import Executor
 from halodb.ingest.runtime.memory import BASELINE
 from halodb.ingest.runtime.report import Reporter
 
-LATE_MODULES = ("tlt", "profiles", "shells")
+# A single helper is still at `tlt` when the ingest gets there, and so would not be in time for
+# `profiles`. Of `splashback`, only the averages come late.
+LATE_MODULES = ("tlt", "splashback", "shells", "profiles")
 
 # A snapshot alone spares `tlt` the kernels for catalogs, which the ingest compiles meanwhile.
 _SCRIPT = """
@@ -28,6 +30,11 @@ run = files("halodb") / "demo_data" / "box32"
 snapshot, catalog = run / "output/snapshot_055.hdf5", run / "rockstar/hlists/hlist_1.00000.list.gz"
 folder, *modules = sys.argv[1:]
 for module in modules:
+    if module == "splashback":
+        from halodb.compute.splashback.averages import compile_averages
+
+        compile_averages()
+        continue
     for catalogs in [None] * (module == "tlt") + [catalog]:
         halodb.ingest_run(
             snapshot, folder, catalogs=catalogs, compute=module, threads=1, replace=True,
