@@ -13,7 +13,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import accumulate, groupby
 from pathlib import Path
 from typing import Any
 
@@ -28,11 +27,11 @@ from halodb.store.manifest_checks import is_file_record
 from halodb.store.paths import FILE_NAME, STORED_PATH
 from halodb.store.paths import STATE as STATE
 from halodb.store.records import StoredFile, StoredSimulation
-from halodb.store.state import BLOCK, INDEX, PACK, Map, StoredState, write_pack
+from halodb.store.sizes import SIZES, restore_sizes
+from halodb.store.state import INDEX, PACK, Map, StoredState, share_out, write_pack
 from halodb.store.transaction import WORK
 
 _RECORD = "entry.json"
-_PACK_SIZE = 8 * BLOCK  # unpacked, unless one file is larger. An update rewrites whole packs.
 
 
 def is_state(file: StoredFile) -> bool:
@@ -149,7 +148,7 @@ class Cache:
     """Finds entries, and keeps those that this run got or put. Their tables are published."""
 
     def __init__(self, staging: Staging, stored: StoredSimulation | None) -> None:
-        self.staging = staging
+        self.staging, self._simulation = staging, stored
         self.kept: dict[str, Entry] = {}
         shutil.rmtree(staging.scratch, ignore_errors=True)
         staging.scratch.mkdir(parents=True, exist_ok=True)
@@ -172,7 +171,7 @@ class Cache:
                 return entry
             self.drop(key)
         entry = self._entry(key, self._stored.get(key), None)
-        if entry and all(self._is_stored(file) for file in entry.files.values() if file.path):
+        if entry and all(self._is_stored(entry, name) for name in entry.files):
             return entry
         return None
 
@@ -188,16 +187,20 @@ class Cache:
             return None
         return entry
 
-    def _is_stored(self, file: StoredFile) -> bool:
+    def _is_stored(self, entry: Entry, name: str) -> bool:
         """Kernels take their indices from the state unchecked, so its content is compared too."""
+        file, root = entry.files[name], self.staging.root
         if not is_state(file):
-            return file in self._listed and is_whole(self.staging.root / file.path, file, False)
+            return not file.path or (
+                file in self._listed and is_whole(root / file.path, file, False)
+            )
         with self._unpacking, suppress(DatabaseError):
-            if file not in self._unpacked and self._state.has(file):
-                with (path := self._folder / file.name).open("wb") as out:
-                    for begin in range(0, file.size, BLOCK):
-                        out.write(self._state.read(file, begin, begin + BLOCK))
-                if is_whole(path, file):
+            if file not in self._unpacked:
+                if name == SIZES and self._simulation:
+                    restore_sizes(root, self._simulation, entry.value, entry.path(name))
+                elif self._state.has(file):
+                    self._state.unpack(file, entry.path(name))
+                if is_whole(entry.path(name), file):
                     self._unpacked.add(file)
         return file in self._unpacked
 
@@ -247,22 +250,15 @@ class Cache:
         sources, stored = {}, []
         for entry in self.kept.values():
             for name, file in entry.files.items():
-                if is_state(file):
+                if is_state(file) and name != SIZES:
                     sources[file] = entry.path(name)
                     stored += [] if entry.staged else [file]
         lasting = self._state.packs_within(stored)
         held: set[str] = set().union(*lasting.values())
-        # Files of one kind and size are mostly of neighbouring snapshots, and have much in common.
-        rest = [file for file in sources if file.name not in held]
-        rest.sort(key=lambda file: (file.name.partition(".")[2], file.size, file.name))
         index = self.staging.scratch / INDEX
         index.write_text(text := json.dumps(records))
         new = [self._pack(digest("index", text), [(INDEX, index)], parallel)]
-        ends = zip(rest, accumulate(file.size for file in rest), strict=True)
-        for _, group in groupby(
-            ends, lambda p: p[0] if p[0].size > _PACK_SIZE else p[1] // _PACK_SIZE
-        ):
-            files = [file for file, _ in group]
+        for files in share_out(file for file in sources if file.name not in held):
             named = [(file.name, sources[file]) for file in files]
             new.append(self._pack(digest("pack", files), named, parallel))
         return (new[0], *sorted([*lasting, *new[1:]]))

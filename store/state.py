@@ -9,7 +9,7 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate, islice
+from itertools import accumulate, groupby, islice
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +22,18 @@ from halodb.store.records import StoredFile
 PACK = ".pack"
 INDEX = "index.json"
 BLOCK = 4 << 20
+_PACK_SIZE = 8 * BLOCK  # unpacked, unless one file is larger. An update rewrites whole packs.
 _MOST_FOR_INDEX = 200  # times its packed size, so that a forged one cannot fill the memory
 
 Map = Callable[[Callable[[bytes], Any], Iterable[bytes]], Iterable[Any]]
+
+
+def share_out(files: Iterable[StoredFile]) -> Iterator[list[StoredFile]]:
+    """Among packs. Files of one kind and size are mostly of neighbouring snapshots, and alike."""
+    ordered = sorted(files, key=lambda file: (file.name.partition(".")[2], file.size, file.name))
+    ends = zip(ordered, accumulate(file.size for file in ordered), strict=True)
+    for _, group in groupby(ends, lambda p: p[0] if p[0].size > _PACK_SIZE else p[1] // _PACK_SIZE):
+        yield [file for file, _ in group]
 
 
 def write_pack(path: Path, files: Sequence[tuple[str, Path]], parallel: Map = map) -> None:
@@ -122,6 +131,11 @@ class StoredState:
         with (self._root / file.path).open("rb") as source:
             source.seek(span.start)
             return source.read(len(span))
+
+    def unpack(self, file: StoredFile, path: Path) -> None:
+        with path.open("wb") as out:
+            for begin in range(0, file.size, BLOCK):
+                out.write(self.read(file, begin, begin + BLOCK))
 
     def packs_within(self, files: Iterable[StoredFile]) -> dict[StoredFile, set[str]]:
         """The packs that hold nothing but some of these files, each with their names."""

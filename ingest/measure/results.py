@@ -14,6 +14,7 @@ from halodb.compute.catalog.halos import Ghosts
 from halodb.ingest.catalogs.records import OPTIONAL, Boundary
 from halodb.store.cache import Cache, Draft, Entry
 from halodb.store.files.arrow import Words
+from halodb.store.sizes import SIZES, size_arrays, size_rows
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,7 @@ def write_result(draft: Draft, snapshot: int | None, result: Result) -> None:
     """Fill a draft. A worker may call this, so that large tables never pass through the client."""
     arrays, words = dict(result.arrays), {}
     for name, boundary in result.boundaries.items():
-        radius, mass, status, pairs, *_ = boundary
-        arrays |= {f"{name}/radius": radius, f"{name}/mass": mass}
+        status, pairs = boundary.status, boundary.pairs
         arrays[f"{name}/status"], words[name] = status.codes.astype(np.uint8), list(status.words)
         if pairs is not None:
             arrays[f"{name}/child"], arrays[f"{name}/parent"] = pairs
@@ -60,10 +60,15 @@ def write_result(draft: Draft, snapshot: int | None, result: Result) -> None:
     has_ghosts = result.ghosts is not None
     draft.value = {"statuses": words, "ghosts": has_ghosts, "columns": columns, "own": result.value}
     draft.value["is_zoom"] = result.clean_radius is not None
+    if sizes := {name: (own.radius, own.mass) for name, own in result.boundaries.items()}:
+        draft.add_arrays(size_arrays(sizes), SIZES)
+        draft.value[SIZES] = size_rows(snapshot, sizes)
 
 
 def read_boundaries(entry: Entry) -> dict[str, Boundary]:
     arrays, boundaries = entry.arrays(), {}
+    if SIZES in entry.files:  # In format 1 they are among the others.
+        arrays |= entry.arrays(SIZES)
     for name, words in entry.value["statuses"].items():
         has_pairs = f"{name}/child" in arrays
         pairs = (arrays[f"{name}/child"], arrays[f"{name}/parent"]) if has_pairs else None

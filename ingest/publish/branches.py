@@ -18,6 +18,7 @@ from halodb.store.files.digests import digest
 from halodb.store.files.parquet import write_parquet
 from halodb.store.tables.branches import BRANCH_ENDS, NODES
 
+_STEPS = ("history", "snapshot", "id", "finder_branch")
 _BYTES_PER_NODE = 64
 _SNAPSHOTS_HELD = 16  # This many snapshots of nodes take the memory of one with all its columns.
 
@@ -36,7 +37,7 @@ def publish_branches(context: Context, trees: Trees, history: Ints) -> None:
     group = max(4096, 16 * math.isqrt(offsets[-1]))
     with context.cache.staging.draft(key) as draft:
         nodes = _nodes(context, trees, history, finder_branch, offsets)
-        write_parquet(draft.table_file(NODES.name, None), nodes, group, ["history"])
+        write_parquet(draft.table_file(NODES.name, None), nodes, group, ["history"], _STEPS)
         path = draft.table_file(BRANCH_ENDS.name, None)
         write_parquet(path, [_ends(numbers, trees, history, finder_branch)], group)
     context.cache.require(key)

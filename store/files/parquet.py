@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from halodb.store.files.arrow import to_numpy
 
 ROW_GROUP = 122_880  # DuckDB's own unit of parallel work
+_FEW_ROWS = 2_000  # Beside the work for each column, compressing so few harder costs little.
 
 
 def write_parquet(
@@ -34,7 +35,7 @@ def write_parquet(
         path,
         first.schema,
         compression="zstd",
-        compression_level=1,
+        compression_level=6 if len(first) < _FEW_ROWS else 1,
         use_dictionary=[f.name for f in plain if f.type == pa.string()],
         column_encoding=dict.fromkeys(steps, "DELTA_BINARY_PACKED"),
         write_statistics=True if statistics is None else list(statistics),
@@ -54,20 +55,25 @@ def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
         return file.read(columns, use_threads=False)
 
 
+def definition_range(file: pq.ParquetFile, group: int) -> tuple[str, str]:
+    """The first and the last name in a row group, by the alphabet. Both are "" if it is empty."""
+    known = file.metadata.row_group(group).column(file.schema.names.index("definition")).statistics
+    return (known.min, known.max) if known and known.has_min_max else ("", "")
+
+
 def row_groups(
     file: pq.ParquetFile, columns: Sequence[str], definition: str | None = None
 ) -> Iterator[pa.Table]:
     """Some columns, group by group. With a `definition` only its rows, which lie together."""
     import pyarrow.compute as pc  # An ingest should not wait for it.
 
-    at = file.schema_arrow.get_field_index("definition") if definition else -1
     for group in range(file.num_row_groups):
         rows = slice(None)
         if definition:
-            known = file.metadata.row_group(group).column(at).statistics
-            if not (known and known.has_min_max and known.min <= definition <= known.max):
+            low, high = definition_range(file, group)
+            if not low <= definition <= high:
                 continue
-            if known.min != known.max:
+            if low != high:
                 names = file.read_row_group(group, ["definition"], use_threads=False)[0]
                 (found,) = np.nonzero(to_numpy(pc.equal(names, definition)))
                 if not len(found):

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from halodb.store import cache as caches
+from halodb.store import state as packs
 from halodb.store.cache import Cache, Staging
 from halodb.store.files.digests import file_digest
 from halodb.store.records import StoredFile
@@ -66,7 +66,7 @@ def test_an_update_keeps_the_packs_that_it_still_needs_whole(tmp_path, monkeypat
         shutil.rmtree(tmp_path / ".work")
         return made, set(stored.state[1:])
 
-    monkeypatch.setattr(caches, "_PACK_SIZE", 20_000)
+    monkeypatch.setattr(packs, "_PACK_SIZE", 20_000)
     stored = Stored()
     _, first = store("123456")
     made, second = store("123457")
