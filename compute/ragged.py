@@ -17,10 +17,14 @@ class Ragged(NamedTuple):
     values: Records
     start: Ints
 
+    @property
+    def lengths(self) -> Ints:
+        return self.start[1:] - self.start[:-1]
+
 
 def starts(lengths: Ints) -> Ints:
     start = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=start[1:])
+    lengths.cumsum(out=start[1:])
     return start
 
 
@@ -30,24 +34,24 @@ def empty_lists(count: int, dtype: np.dtype[Any]) -> Ragged:
 
 def owners(lists: Ragged) -> Ints:
     """The list that each value belongs to."""
-    return np.repeat(np.arange(len(lists.start) - 1), np.diff(lists.start))
+    return np.repeat(np.arange(len(lists.start) - 1), lists.lengths)
 
 
 def keep(lists: Ragged, wanted: Mask) -> Ragged:
     """The same lists, with only the wanted values."""
-    kept = np.flatnonzero(wanted)
-    return Ragged(lists.values.take(kept), np.searchsorted(kept, lists.start))
+    (kept,) = wanted.nonzero()
+    return Ragged(lists.values.take(kept), kept.searchsorted(lists.start))
 
 
 def spread(per_list: Records, lists: Ragged) -> Records:
     """For each value, the entry of `per_list` for its list."""
-    return np.repeat(per_list, np.diff(lists.start), axis=0)
+    return per_list.repeat(lists.lengths, axis=0)
 
 
 def only(lists: Ragged, wanted: Mask) -> Ragged:
     """The same lists, with all but the wanted ones emptied."""
     values = lists.values.compress(spread(wanted, lists))
-    return Ragged(values, starts(np.diff(lists.start) * wanted))
+    return Ragged(values, starts(lists.lengths * wanted))
 
 
 def sort_lists(lists: Ragged) -> Ragged:
@@ -63,44 +67,49 @@ def without_repeats(lists: Ragged) -> Ragged:
 
 def take(lists: Ragged, rows: Ints) -> Ragged:
     """The lists `rows`. A row of -1 gives an empty one."""
-    start = starts(np.append(np.diff(lists.start), 0)[rows])
+    start = starts(np.append(lists.lengths, 0)[rows])
     out = Ragged(np.empty(start[-1], lists.values.dtype), start)
-    source = np.ascontiguousarray(lists.values).view(np.uint8)
-    copy_lists(source, lists.start[rows] * lists.values.itemsize, out, np.arange(len(rows)))
+    offset = lists.start[rows] * lists.values.itemsize
+    copy_lists(_bytes(lists.values), offset, out, np.arange(len(rows)))
     return out
 
 
 def copy_lists(source: Bytes, offset: Ints, out: Ragged, rows: Ints) -> None:
     """Fill the lists `rows` of `out` from the bytes of `source` that begin at `offset`."""
-    size = out.values.itemsize
-    begin, end = out.start[rows] * size, out.start[rows + 1] * size
-    _copy_bytes(source, offset, out.values, begin, end - begin)
+    _copy_values(source, offset, out.values, out.start[rows], out.start[rows + 1])
 
 
 def merge(*parts: Ragged) -> Ragged:
     """For each halo, its lists from all parts end to end."""
-    lengths = [np.diff(part.start) for part in parts]
-    start = starts(np.sum(lengths, axis=0))
-    values = np.empty(start[-1], parts[0].values.dtype)
-    cursor, size = start[:-1].copy(), values.itemsize
-    for part, length in zip(parts, lengths, strict=True):
-        source = np.ascontiguousarray(part.values).view(np.uint8)
-        _copy_bytes(source, part.start[:-1] * size, values, cursor * size, length * size)
-        cursor += length
+    start = parts[0].start - parts[0].start[0]
+    for part in parts[1:]:
+        start += part.start - part.start[0]
+    values, begin = np.empty(start[-1], parts[0].values.dtype), start[:-1]
+    for part in parts:
+        if part.start[-1] > part.start[0]:
+            offset, end = part.start[:-1] * values.itemsize, begin + part.lengths
+            _copy_values(_bytes(part.values), offset, values, begin, end)
+            begin = end
     return Ragged(values, start)
 
 
-def _copy_bytes(source: Bytes, offset: Ints, out: Records, begin: Ints, size: Ints) -> None:
-    if np.any((offset < 0) | (offset + size > len(source))):
-        raise ValueError("a list reaches past the end of its source")
+def _bytes(values: Records) -> Bytes:
+    return np.ascontiguousarray(values).view(np.uint8)
+
+
+def _copy_values(source: Bytes, offset: Ints, out: Records, begin: Ints, end: Ints) -> None:
     source = source.view(np.ndarray)
     source.flags.writeable = False  # so that arrays and memory maps share one compiled kernel
-    _copy(source, offset, out.view(np.uint8), begin, begin + size)
+    if not _copy(source, offset, out.view(np.uint8), begin, end, out.itemsize):
+        raise ValueError("a list reaches past the end of its source")
 
 
 @kernel
-def _copy(source: Bytes, offset: Ints, out: Bytes, begin: Ints, end: Ints) -> None:
+def _copy(source: Bytes, offset: Ints, out: Bytes, begin: Ints, end: Ints, size: int) -> bool:
     for i in range(len(offset)):
-        piece, target = source[offset[i] :], out[begin[i] : end[i]]
+        piece, target = source[offset[i] :], out[begin[i] * size : end[i] * size]
+        if offset[i] < 0 or offset[i] > len(source) or len(piece) < len(target):
+            return False
         for j in range(len(target)):
             target[j] = piece[j]
+    return True

@@ -58,10 +58,16 @@ class Entry:
         return digest(self.value, {name: file.digest for name, file in self.files.items()})
 
     def path(self, name: str) -> Path:
+        return self._paths[name]
+
+    @cached_property
+    def _paths(self) -> dict[str, Path]:
         if self.staged:
-            return self.staged / name
-        file = self.files[name]
-        return self.unpacked / file.name if is_state(file) else self.root / file.path
+            return {name: self.staged / name for name in self.files}
+        return {
+            name: self.unpacked / file.name if is_state(file) else self.root / file.path
+            for name, file in self.files.items()
+        }
 
     def arrays(self, name: str = "arrays") -> Arrays:
         return read_arrays(self.path(name), self.files[name].digest)
@@ -132,13 +138,13 @@ class Staging:
         try:
             yield draft
             files = {}
-            for name, place in draft.places.items():
+            for name, stored in draft.places.items():
                 path = draft.folder / name
-                files[name] = (place, path.stat().st_size, file_digest(path) if place else "")
+                files[name] = (stored, path.stat().st_size, file_digest(path) if stored else "")
             text = json.dumps({"value": draft.value, "files": files})
             (draft.folder / _RECORD).write_text(f"{text}\n{digest(text)}")
-            if not (self.folder / key).exists():  # A worker that was given up on may have won.
-                draft.folder.rename(self.folder / key)
+            if not (place := self.folder / key).exists():  # A worker given up on may have won.
+                draft.folder.rename(place)
         finally:
             if draft.folder.exists():
                 shutil.rmtree(draft.folder, ignore_errors=True)

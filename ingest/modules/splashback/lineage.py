@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +31,11 @@ class Moment(NamedTuple):
     @classmethod
     def of(cls, s: Snapshot) -> "Moment":
         return cls(s.index, s.number, s.time, s.scale_factor, s.t_dyn)
+
+
+@lru_cache(256)  # A walk asks for each many times.
+def _path(folder: Path, name: str, index: int) -> Path:
+    return folder / f"{name}-{index}"
 
 
 @dataclass(frozen=True)
@@ -72,10 +78,10 @@ class Lineage:
 
     def save(self, name: str, index: int, arrays: Arrays) -> None:
         self.folder.mkdir(exist_ok=True)
-        write_arrays(self.folder / f"{name}-{index}", arrays)
+        write_arrays(_path(self.folder, name, index), arrays)
 
     def load(self, name: str, index: int) -> Arrays:
-        return read_arrays(self.folder / f"{name}-{index}", self.version)
+        return read_arrays(_path(self.folder, name, index), self.version)
 
     def backward(self, index: int, rows: Ints) -> Iterator[tuple[Moment, Ints, Arrays]]:
         """Each earlier snapshot, the rows of these halos' main progenitors or -1, and its halos."""
