@@ -85,28 +85,32 @@ def median_gamma(universe: Universe, height: Floats, a: float) -> Floats:
 
 
 def fitted_ratios(
-    universe: Universe, gamma: Floats, height: Floats, a: float, percentiles: Sequence[float]
-) -> tuple[Floats, Floats]:
-    """Rsp / R200m and Msp / M200m, and their scatter in dex (equations 3 to 6).
+    universe: Universe,
+    gamma: Floats,
+    height: Floats,
+    a: float,
+    percentiles: Sequence[float],
+    scatter: bool = False,
+) -> Floats:
+    """Rsp / R200m and Msp / M200m, or else their `scatter` in dex (equations 3 to 6).
 
-    Both have the shape (halos, radius or mass, the mean and each percentile). They are NaN where
+    The shape is (halos, radius or mass, the mean and each percentile). Values are NaN where
     the fit does not apply: in self-similar universes, and outside the 50th to 90th percentile.
     """
     from colossus.halo.splashback import splashbackModel
 
-    out = np.full((2, len(gamma), 2, 1 + len(percentiles)), np.nan)
+    out = np.full((len(gamma), 2, 1 + len(percentiles)), np.nan)
     known = np.isfinite(gamma) & np.isfinite(height)
     if universe.is_self_similar or not known.any():
-        return out[0], out[1]
+        return out
     inputs = np.clip(gamma[known], 0, MAX_GAMMA), np.minimum(height[known], MAX_PEAK_HEIGHT)
 
     def evaluate(name: str) -> Floats:
         values = np.full(out.shape[:-1], np.nan)
-        for i, suffix in enumerate(("", "-1s")):
-            for q, ratio in enumerate(("RspR200m", "MspM200m")):
-                values[i, known, q] = splashbackModel(
-                    ratio + suffix, *inputs, _redshift(a), "diemer20", rspdef=name
-                )[0]
+        for q, ratio in enumerate(("RspR200m", "MspM200m")):
+            values[known, q] = splashbackModel(
+                ratio + "-1s" * scatter, *inputs, _redshift(a), "diemer20", rspdef=name
+            )[0]
         return values
 
     with as_current(universe):
@@ -119,4 +123,4 @@ def fitted_ratios(
                     out[..., k] += (percentile - low) * (
                         evaluate(f"sp-apr-p{low + 1}") - out[..., k]
                     )
-    return out[0], out[1]
+    return out

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -75,11 +74,8 @@ def _publish_halo_tables(
     """The tree's tables take one thread, and the others one for each snapshot."""
     threads, halos = thread_count(), sum(s.catalog.count for s in context.snapshots if s.catalog)
     is_spare = 2 * BYTES_PER_HALO * halos <= context.executor.memory
-    overlaps = threads > 1 and is_spare and not context.executor.is_remote
-    with (
-        in_turns(context.has_small_catalogs),
-        side_work() if overlaps else nullcontext(at_once) as aside,
-    ):
+    overlaps = is_spare and not context.executor.is_remote
+    with in_turns(context.has_small_catalogs), side_work(overlaps) as aside:
         if overlaps and len(context.snapshots) < threads:
             trees()  # Bad links are the first thing to report.
             quiet = replace(context, report=Reporter(quiet=True))

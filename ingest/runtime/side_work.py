@@ -20,9 +20,15 @@ def at_once(step: Step) -> Step:
 
 
 @contextmanager
-def side_work() -> Iterator[Aside]:
-    """The steps run in order, and end with the block. Their errors come before the block's."""
-    threads, takes, failed = max(1, thread_count() - 1), takes_turns(), Event()
+def side_work(is_wanted: bool = True) -> Iterator[Aside]:
+    """The steps run in order, and end with the block. Their errors come before the block's.
+
+    If side work is not wanted, or there is only one thread, each step runs at once.
+    """
+    if not is_wanted or thread_count() == 1:
+        yield at_once
+        return
+    threads, takes, failed = thread_count() - 1, takes_turns(), Event()
     started: list[Future[Any]] = []
 
     def run(step: Step) -> Any:

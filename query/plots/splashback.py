@@ -55,9 +55,7 @@ def against_fit(db: Questions, simulation: str, definition: str, particles: int)
     parts = []
     for part in hosts.sort("scale_factor").partition_by("scale_factor"):
         gamma, height = part["gamma_dyn"].to_numpy(), part["peak_height"].to_numpy()
-        fit = fitted_ratios(universe, gamma, height, part["scale_factor"][0], percentiles)[0][
-            :, :, -1
-        ]
+        fit = fitted_ratios(universe, gamma, height, part["scale_factor"][0], percentiles)[:, :, -1]
         parts.append(part.with_columns(radius_fit=fit[:, 0], mass_fit=fit[:, 1]))
     return pl.concat(parts)
 

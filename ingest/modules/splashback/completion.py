@@ -30,10 +30,10 @@ class Completion:
     measured: frozenset[int]
     span: float
 
-    def fit(self, index: int, rows: Ints) -> tuple[Floats, Floats]:
+    def fit(self, index: int, rows: Ints, scatter: bool = False) -> Floats:
         rates, a = self.lineage.load("rates", index), self.lineage.moments[index].scale_factor
         gamma, height = rates["gamma_dyn"][rows], rates["peak_height"][rows]
-        return fitted_ratios(self.universe, gamma, height, a, self.percentiles)
+        return fitted_ratios(self.universe, gamma, height, a, self.percentiles, scatter)
 
     def neighbours(self, moment: Moment) -> list[int]:
         near = (
@@ -51,7 +51,8 @@ def with_ratios(
     ratio = found["value"] * unit / _scales(halos)[rows]
     quality = np.where(completion.holds_neighbour(ratio), CONTAMINATED, found["quality"][:, None])
     is_anchor = halos["is_host"][rows] & (quality != CONTAMINATED).all(axis=1)
-    is_anchor &= completion.is_plausible(ratio, *task.fit(index, rows), *limits)
+    fit, scatter = task.fit(index, rows), task.fit(index, rows, scatter=True)
+    is_anchor &= completion.is_plausible(ratio, fit, scatter, *limits)
     return found | {"unit": unit, "ratio": ratio, "is_anchor": is_anchor, "quality": quality}
 
 
@@ -75,7 +76,7 @@ def write_completed(staging: Staging, key: str, task: Completion, moment: Moment
             (task.lineage.forward, [index for index in near if index > moment.index]),
         )
     )
-    fit = task.fit(moment.index, gaps)[0]
+    fit = task.fit(moment.index, gaps)
     ratio, status[gaps] = completion.fill_gaps(moment.time, past, future, fit)
     value[gaps] = ratio * _scales(halos)[gaps]
     status[gaps[~(halos["radius"][gaps] > 0)]] = completion.NO_RADIUS

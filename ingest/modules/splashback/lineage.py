@@ -50,7 +50,7 @@ class Lineage:
     moments: tuple[Moment, ...]
     version: str = field(default_factory=lambda: uuid.uuid4().hex)  # Each file is saved once.
 
-    def add(self, frame: Frame) -> Arrays:
+    def add(self, frame: Frame) -> None:
         context, halos = frame.context, frame.halos
         inclusive = context.results.boundary(frame.snapshot.number, "200m_all")
         is_host = halos.host == np.arange(len(halos))
@@ -74,7 +74,6 @@ class Lineage:
             arrays["followed"] = step.arrays()["followed"]
             arrays["is_crowded"] = ~(whole > 0) | is_swollen(whole, halos.m200m)
         self.save("halos", frame.snapshot.index, arrays)
-        return arrays
 
     def save(self, name: str, index: int, arrays: Arrays) -> None:
         self.folder.mkdir(exist_ok=True)

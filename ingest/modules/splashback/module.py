@@ -18,6 +18,7 @@ from halodb.ingest.modules.splashback.settings import SPLASHBACK_SETTINGS
 from halodb.ingest.modules.sweep import runner
 from halodb.ingest.modules.sweep.schedule import sweep_obstacle
 from halodb.ingest.modules.sweep.settings import sweep_rules
+from halodb.ingest.runtime.side_work import side_work
 from halodb.ingest.settings.records import Settings
 from halodb.store.files.digests import digest
 
@@ -74,38 +75,41 @@ class Splashback(runner.SweepingModule):
         ]
 
     def measure(self, frame: Frame) -> None:
-        context, snapshot = self.context, frame.snapshot
         if self.sweep:
             self.sweep.measure(frame)
-        halos = self.lineage.add(frame)
-        before = self.lineage.load("rates", snapshot.index - 1) if snapshot.index else None
-        rates = accretion.measure_accretion(context, snapshot, self.lineage, self.universe, before)
-        self.lineage.save("rates", snapshot.index, rates)
-        self.keys.append(
-            digest(self.keys[-1:], snapshot.number, snapshot.scale_factor, halos, rates)
-        )
+        self.lineage.add(frame)
 
     def finish(self) -> None:
         context, settings = self.context, self.context.settings
+        with side_work(context.has_small_catalogs) as aside:
+            aside(self._give_accretion)
+            plans = self._average()
+        self._complete(*self._correct(plans))
+        if self.has_orbits and settings["splashback.events"]:
+            produce_events(context, self.lineage, sweep_rules(settings, False))
+
+    def _give_accretion(self) -> None:
+        context, lineage, rates = self.context, self.lineage, None
         for snapshot in context.snapshots:
+            rates = accretion.measure_accretion(context, snapshot, lineage, self.universe, rates)
+            lineage.save("rates", snapshot.index, rates)
+            halos = lineage.load("halos", snapshot.index)
+            self.keys.append(
+                digest(self.keys[-1:], snapshot.number, snapshot.scale_factor, halos, rates)
+            )
             ghosts = context.results.ghosts(snapshot.number)
             ghost_ids = ghosts.id if ghosts else np.empty(0, np.int64)
-            rates = self.lineage.load("rates", snapshot.index)
-            key = digest("accretion", self.version, self.keys[snapshot.index], ghost_ids)
+            key = digest("accretion", self.version, self.keys[-1], ghost_ids)
             context.results.produce(
                 snapshot.number, key, partial(accretion.accretion_result, rates, ghost_ids)
             )
-        self._complete(*self._average())
-        if self.has_orbits and settings["splashback.events"]:
-            produce_events(context, self.lineage, sweep_rules(settings, False))
 
     @property
     def _task_memory(self) -> int:
         return averages.BYTES_PER_HALO * self.context.most_halos
 
-    def _average(self) -> tuple[Completion, dict[int, str]]:
-        """Save the corrected averages. Return their keys, by snapshot index."""
-        context, settings, cache = self.context, self.context.settings, self.context.cache
+    def _average(self) -> list[averages.Averaging]:
+        context, cache = self.context, self.context.cache
         plans = (
             averages.plan_averages(context, np.array(self.percentiles), self.version)
             if self.has_orbits
@@ -119,6 +123,11 @@ class Splashback(runner.SweepingModule):
             context.executor.run_all(
                 averages.write_averages, jobs[::-1], self._task_memory + share, advance
             )
+        return plans
+
+    def _correct(self, plans: list[averages.Averaging]) -> tuple[Completion, dict[int, str]]:
+        """Save the corrected averages. Return their keys, by snapshot index."""
+        context, settings, cache = self.context, self.context.settings, self.context.cache
         task = Completion(
             self.lineage,
             self.universe,

@@ -120,7 +120,7 @@ def test_gaps_are_bridged_then_copied_then_modelled():
 def test_the_fit_is_that_of_the_paper_and_leaves_colossus_as_it_was():
     own = colossus.setCosmology("planck18", persistence="")
     gamma, height, omega = np.array([2.0]), np.array([1.5]), WMAP.cosmology.omega_m_at(0.5)
-    ratio = fitted_ratios(WMAP, gamma, height, 0.5, [70, 70.5, 71, 95])[0][0, 0]
+    ratio = fitted_ratios(WMAP, gamma, height, 0.5, [70, 70.5, 71, 95])[0, 0]
     amplitude = (0.5562 + 0.1141 * omega) * (1 + 0.0698 * 1.5)
     scale = (-0.8508 + 18.4464 * omega - 10.0596 * omega**2) * (1 - 0.3332 * 1.5 + 0.0474 * 1.5**2)
     assert ratio[0] == pytest.approx(0.6597 + amplitude * np.exp(-2 / scale), 1e-3)
@@ -136,4 +136,4 @@ def test_a_self_similar_universe_has_peak_heights_but_no_fit():
     mass = 4 / 3 * np.pi * 8**3 * universe.cosmology.mean_density * np.array([1, 1e-8])
     height = peak_height(universe, mass, 0.5)
     assert height == pytest.approx(2 * 1.686 / 0.82 * np.array([1, 0.01]), 1e-3)
-    assert np.isnan(fitted_ratios(universe, np.ones(2), height, 0.5, [75])[0]).all()
+    assert np.isnan(fitted_ratios(universe, np.ones(2), height, 0.5, [75])).all()
