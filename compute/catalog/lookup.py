@@ -39,16 +39,30 @@ def scramble(value: np.uint64) -> np.uint64:
     return value ^ value >> np.uint64(31)
 
 
-@accessor
-def _first_slot(table: Int32, wanted: int) -> np.uint64:
-    return scramble(np.uint64(wanted)) & np.uint64(len(table) - 1)
+# A table has a power of two of slots. Each holds -1, or else a place in `ids`, and above that some
+# bits of the ID's hash. Those spare most looks into `ids`, which in a large halo miss every cache.
 
 
 @accessor
-def _slot(table: Int32, ids: Ints, wanted: int) -> np.uint64:
-    slot = _first_slot(table, wanted)
-    while table[slot] >= 0 and ids[np.uint32(table[slot])] != wanted:
+def _hash(table: Int32, wanted: int) -> tuple[np.uint64, int]:
+    """The first slot to try, and the bits above the place."""
+    bits, mask = scramble(np.uint64(wanted)), np.uint64(len(table) - 1)
+    return bits & mask, int(np.int64(bits >> np.uint64(33) & ~mask))
+
+
+@accessor
+def _candidate(table: Int32, slot: np.uint64, mark: int) -> np.uint64:
+    """The first slot from this one on that is empty, or has this mark."""
+    while table[slot] >= 0 and table[slot] ^ mark >= len(table):
         slot = (slot + np.uint64(1)) & np.uint64(len(table) - 1)
+    return slot
+
+
+@accessor
+def _slot(table: Int32, ids: Ints, wanted: int, slot: np.uint64, mark: int) -> np.uint64:
+    slot = _candidate(table, slot, mark)
+    while table[slot] >= 0 and ids[np.uint64(table[slot] ^ mark)] != wanted:
+        slot = _candidate(table, (slot + np.uint64(1)) & np.uint64(len(table) - 1), mark)
     return slot
 
 
@@ -59,27 +73,40 @@ def build_table(ids: Ints) -> Int32:
     while size < 3 * len(ids):
         size *= 2
     table = np.empty(size, np.int32)
-    for slot in range(size):
-        table[slot] = -1
+    for i in range(size):
+        table[i] = -1
     for i in range(len(ids) - 1, -1, -1):
         if i >= 2 * AHEAD:
-            prefetch(table, _first_slot(table, ids[i - 2 * AHEAD]))
-            prefetch(ids, table[_first_slot(table, ids[i - AHEAD])])
-        table[_slot(table, ids, ids[i])] = i
+            prefetch(table, _hash(table, ids[i - 2 * AHEAD])[0])
+        slot, mark = _hash(table, ids[i])
+        table[_slot(table, ids, ids[i], slot, mark)] = mark | i
     return table
 
 
 @accessor
 def find(table: Int32, ids: Ints, wanted: int) -> int:
     """The place of an ID in `ids`, or -1."""
-    return int(table[_slot(table, ids, wanted)])
+    slot, mark = _hash(table, wanted)
+    return max(int(table[_slot(table, ids, wanted, slot, mark)] ^ mark), -1)
 
 
 @kernel
 def replace_by_places(table: Int32, ids: Ints, wanted: Ints) -> None:
     """`find` for many IDs, which is faster than one by one."""
     for i in range(len(wanted)):
-        if i + 2 * AHEAD < len(wanted):
-            prefetch(table, _first_slot(table, wanted[i + 2 * AHEAD]))
-            prefetch(ids, table[_first_slot(table, wanted[i + AHEAD])])
+        if i + 3 * AHEAD < len(wanted):
+            prefetch(table, _hash(table, wanted[i + 3 * AHEAD])[0])
+            slot, mark = _hash(table, wanted[i + AHEAD])
+            place = table[slot] ^ mark
+            prefetch(ids, place if 0 <= place < len(ids) else 0)
         wanted[i] = find(table, ids, wanted[i])
+
+
+@kernel
+def places_of(all_ids: Ints, rows: Ints, ids: Ints) -> Ints:
+    """The place in `ids` of each of `all_ids[rows]`, or -1."""
+    places = np.empty(len(rows), np.int64)
+    for i in range(len(rows)):
+        places[i] = all_ids[rows[i]]
+    replace_by_places(build_table(ids), ids, places)
+    return places

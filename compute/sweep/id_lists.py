@@ -3,22 +3,25 @@
 import numpy as np
 
 from halodb.compute.arrays import Floats, Ints, Mask
-from halodb.compute.catalog.lookup import build_table, find
+from halodb.compute.catalog.lookup import build_table, find, replace_by_places
 from halodb.compute.space.grid import Grid, sphere_runs
 from halodb.compute.space.particles import is_dark
 from halodb.compute.threads import kernel
 
 
-@kernel
 def is_among(ids: Ints, start: Ints, others: Ints, others_start: Ints) -> Mask:
     """Whether each ID of list `i` is in list `i` of the others."""
-    found = np.empty(len(ids), np.bool_)
+    places = np.array(ids, np.int64)
+    _replace_in_lists(places, start, others, others_start)
+    return places >= 0
+
+
+@kernel
+def _replace_in_lists(ids: Ints, start: Ints, others: Ints, others_start: Ints) -> None:
     for i in range(len(start) - 1):
-        own = others[others_start[i] : others_start[i + 1]]
-        table = build_table(own)
-        for j in range(start[i], start[i + 1]):
-            found[j] = find(table, own, ids[j]) >= 0
-    return found
+        if start[i] < start[i + 1]:
+            own = others[others_start[i] : others_start[i + 1]]
+            replace_by_places(build_table(own), own, ids[start[i] : start[i + 1]])
 
 
 @kernel
@@ -28,6 +31,7 @@ def locate(grid: Grid, all_ids: Ints, start: Ints, centers: Floats, radii: Float
     A search starts in a sphere, and widens until it has all.
     """
     all_rows, grid_ids, species = np.empty(len(all_ids), np.int64), grid.id, grid.species
+    places = np.empty(4096, np.int64)
     for k in range(len(start) - 1):
         ids, rows = all_ids[start[k] : start[k + 1]], all_rows[start[k] : start[k + 1]]
         table, missing = build_table(ids), len(ids)
@@ -37,10 +41,14 @@ def locate(grid: Grid, all_ids: Ints, start: Ints, centers: Floats, radii: Float
         while missing:
             runs = sphere_runs(grid, centers[k, 0], centers[k, 1], centers[k, 2], radius)
             for run in range(len(runs)):
-                for row in range(runs[run, 0], runs[run, 1]):
-                    place = find(table, ids, grid_ids[row])
-                    if place >= 0 and is_dark(species, row):
-                        rows[place] = row
+                for first in range(runs[run, 0], runs[run, 1], len(places)):
+                    count = min(len(places), runs[run, 1] - first)
+                    for i in range(count):
+                        places[i] = grid_ids[first + i]
+                    replace_by_places(table, ids, places[:count])
+                    for i in range(count):
+                        if places[i] >= 0 and is_dark(species, first + i):
+                            rows[places[i]] = first + i
             missing = 0
             for i in range(len(ids)):
                 if rows[i] < 0:

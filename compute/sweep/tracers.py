@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halodb.compute.arrays import Float32, Floats, Ints
-from halodb.compute.catalog.lookup import build_table, find, replace_by_places
+from halodb.compute.catalog.lookup import places_of
 from halodb.compute.prefetch import AHEAD, prefetch
 from halodb.compute.ragged import Ragged, Records, starts
 from halodb.compute.space.grid import Grid, gather_sphere, nearest_image, sphere_runs
@@ -146,8 +146,8 @@ def _advance_host(
     """Only the fine dark matter in `rows` lives on, so all beyond the deletion radius drops out."""
     tracer_count, visitor_count, event_count = 0, counts[1], 0
     position, velocity, grid_ids, box = grid.position, grid.velocity, grid.id, grid.box
-    places = _places(grid_ids, rows, old, visitors[:visitor_count])
-    tag_table = build_table(tag_ids)
+    places = places_of(grid_ids, rows, _known_ids(old, visitors[:visitor_count]))
+    tag_places = places_of(grid_ids, rows[: len(rows) if len(tag_ids) else 0], tag_ids)
     t, step, width = orbit.last_four(epoch.times), len(epoch.times) - 1, rules.profile_bins + 1
     size = _bins(profile[0], profile[width], profile[2 * width], profile[3 * width])
     species, hubble_flow = grid.species, epoch.hubble_flow
@@ -157,7 +157,12 @@ def _advance_host(
             if 0 <= far < len(old):
                 prefetch(old, far)
                 prefetch(old, far + 1)
-            prefetch(visitors, old[near]["visitor"] if 0 <= near < len(old) else near - len(old))
+            near = old[near]["visitor"] if 0 <= near < len(old) else near - len(old)
+            if near >= 0:
+                prefetch(visitors, near)
+                prefetch(visitors, near + 1)  # A record may end in the next cache line.
+            if len(tag_ids):
+                prefetch(tag_ratios, tag_places[i + AHEAD])
         if not is_dark(species, rows[i]):
             continue
         row, distance = rows[i], math.sqrt(squares[i])
@@ -178,7 +183,7 @@ def _advance_host(
                 visitors[visitor]["phase"] = TURNS_NOW
         if place >= len(old) or (place < 0 and (falls_in or halo["role"] != HOST)):
             continue
-        tag = find(tag_table, tag_ids, particle) if len(tag_ids) else -1
+        tag = tag_places[i] if len(tag_ids) else -1
         if place < 0 and tag < 0 and scaled >= rules.create_radius:
             continue
 
@@ -227,17 +232,14 @@ def _advance_host(
 
 
 @kernel
-def _places(grid_ids: Ints, rows: Ints, tracers: Records, visitors: Records) -> Ints:
-    """Each particle's place among the tracers, or else the visitors that follow them, or -1."""
-    ids, places = np.empty(len(tracers) + len(visitors), np.int64), np.empty(len(rows), np.int64)
+def _known_ids(tracers: Records, visitors: Records) -> Ints:
+    """A particle that is both is found among the tracers, which come first."""
+    ids = np.empty(len(tracers) + len(visitors), np.int64)
     for i in range(len(tracers)):
         ids[i] = tracers[i]["id"]
     for i in range(len(visitors)):
         ids[len(tracers) + i] = visitors[i]["id"]
-    for i in range(len(rows)):
-        places[i] = grid_ids[rows[i]]
-    replace_by_places(build_table(ids), ids, places)
-    return places
+    return ids
 
 
 @accessor
