@@ -24,7 +24,7 @@ class Ragged(NamedTuple):
 
 def starts(lengths: Ints) -> Ints:
     start = np.zeros(len(lengths) + 1, np.int64)
-    lengths.cumsum(out=start[1:])
+    np.cumsum(lengths, out=start[1:])
     return start
 
 
