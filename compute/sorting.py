@@ -7,7 +7,7 @@ from halodb.compute.threads import kernel
 
 _SHORT_RUN = 8
 _RADIX_FROM = 2000  # keys
-_DIGIT = 12  # bits
+_DIGIT = 11  # bits
 
 
 @kernel

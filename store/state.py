@@ -9,7 +9,7 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate, groupby, islice
+from itertools import accumulate, groupby, islice, starmap
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,8 @@ BLOCK = 4 << 20
 _PACK_SIZE = 8 * BLOCK  # unpacked, unless one file is larger. An update rewrites whole packs.
 _MOST_FOR_INDEX = 200  # times its packed size, so that a forged one cannot fill the memory
 
-Map = Callable[[Callable[[bytes], Any], Iterable[bytes]], Iterable[Any]]
+Pieces = list[tuple[Path, int, int]]  # each of a file, with its offset and length
+Map = Callable[[Callable[[Pieces], Any], Iterable[Pieces]], Iterable[Any]]
 
 
 def share_out(files: Iterable[StoredFile]) -> Iterator[list[StoredFile]]:
@@ -41,25 +42,36 @@ def write_pack(path: Path, files: Sequence[tuple[str, Path]], parallel: Map = ma
     frames: list[int] = []
     blocks = _blocks(source for _, source in files)
     level = 3 if len(files) > 1 else 1  # The slower one gains only on what files have in common.
+
+    def compressed(pieces: Pieces) -> pa.Buffer:
+        return pa.Codec("zstd", level).compress(b"".join(starmap(_read_piece, pieces)))
+
     with path.open("wb") as out:
-        while some := list(islice(blocks, 4)):
-            frames += map(out.write, parallel(lambda b: pa.Codec("zstd", level).compress(b), some))
+        while some := list(islice(blocks, 8)):
+            frames += map(out.write, parallel(compressed, some))
         sizes = [(name, source.stat().st_size) for name, source in files]
         index = json.dumps({"files": sizes, "frames": frames}, separators=(",", ":")).encode()
         out.write(index + len(index).to_bytes(8, "little"))
 
 
-def _blocks(sources: Iterable[Path]) -> Iterator[bytes]:
+def _blocks(sources: Iterable[Path]) -> Iterator[Pieces]:
     pieces, room = [], BLOCK
     for source in sources:
-        with source.open("rb") as file:
-            while piece := file.read(room):
-                pieces.append(piece)
-                if not (room := room - len(piece)):
-                    yield b"".join(pieces)
-                    pieces, room = [], BLOCK
+        begin, size = 0, source.stat().st_size
+        while length := min(room, size - begin):
+            pieces.append((source, begin, length))
+            begin, room = begin + length, room - length
+            if not room:
+                yield pieces
+                pieces, room = [], BLOCK
     if pieces:
-        yield b"".join(pieces)
+        yield pieces
+
+
+def _read_piece(path: Path, begin: int, length: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(begin)
+        return file.read(length)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,9 +140,7 @@ class StoredState:
         span = range(file.size)[begin:end]
         if pack := self._holders.get(file.name):
             return self._unpacked(pack, pack.spans[file.name][span.start : span.stop])
-        with (self._root / file.path).open("rb") as source:
-            source.seek(span.start)
-            return source.read(len(span))
+        return _read_piece(self._root / file.path, span.start, len(span))
 
     def unpack(self, file: StoredFile, path: Path) -> None:
         with path.open("wb") as out:
@@ -157,9 +167,8 @@ class StoredState:
     def _read_block(self, pack: _Pack, number: int) -> bytes:
         path, size = self._root / pack.file.path, min(BLOCK, pack.size - number * BLOCK)
         try:
-            with path.open("rb") as source:
-                source.seek(pack.frames[number])
-                frame = source.read(pack.frames[number + 1] - pack.frames[number])
+            begin, end = pack.frames[number : number + 2]
+            frame = _read_piece(path, begin, end - begin)
             return bytes(pa.decompress(frame, size, "zstd", asbytes=True))
         except (OSError, pa.ArrowException) as error:
             raise DatabaseError(f"{path}: is damaged: {error}") from None

@@ -6,13 +6,16 @@ import numpy as np
 
 from halodb.compute.arrays import Float32, Floats, Ints
 from halodb.compute.prefetch import AHEAD, prefetch
-from halodb.compute.sorting import radix_sort, spread_bits
+from halodb.compute.sorting import spread_bits
 from halodb.compute.space.particles import weight_of
 from halodb.compute.threads import kernel
 
 LEAF_SIZE = 16
 GROUP_SIZE = 192
+SPARSE_GROUP_SIZE = 512  # If few points want their potential, more should share each walk.
 LANES = 32  # Lists are padded with massless sources, so that a vector loop does all the work.
+
+Cube = tuple[float, float, float, float]  # the low corner and the side, around some points
 
 
 class Tree(NamedTuple):
@@ -25,18 +28,20 @@ class Tree(NamedTuple):
     groups: Ints  # (groups, 2): ranges of neighbours that cover all points
 
 
-def build_tree(position: Floats, weight: Float32) -> Tree:
+def build_tree(position: Floats, weight: Float32, group_size: int = GROUP_SIZE) -> Tree:
     """The tree of at least one point. It is the same for any order of `position`."""
-    keys = _keys(position)
-    order = radix_sort(keys)
-    points = centered(position, weight, order)
-    span, groups = _split(keys)
+    cube, row_bits = bounds(position), max(15, len(position).bit_length())
+    keys = _keys(position, cube, row_bits)
+    keys.sort()  # NumPy sorts values several times faster than it finds an order.
+    order = keys & (1 << row_bits) - 1
+    keys >>= row_bits
+    points = centered(position, cube, weight, order)
+    span, groups = _split(keys, group_size)
     return Tree(order, points, span, _moments(points, span), groups)
 
 
 @kernel
-def _bounds(position: Floats) -> tuple[float, float, float, float]:
-    """The low corner and the side of a cube around the points."""
+def bounds(position: Floats) -> Cube:
     x0 = y0 = z0 = np.inf
     x1 = y1 = z1 = -np.inf
     for i in range(len(position)):
@@ -53,9 +58,9 @@ def _bounds(position: Floats) -> tuple[float, float, float, float]:
 
 
 @kernel
-def centered(position: Floats, weight: Float32, order: Ints) -> Float32:
+def centered(position: Floats, cube: Cube, weight: Float32, order: Ints) -> Float32:
     """As `Tree.points`, in this order or else in their own. Massless ones fill up the lanes."""
-    x, y, z, side = _bounds(position)
+    x, y, z, side = cube
     middle, count = (x + side / 2, y + side / 2, z + side / 2), len(position)
     points = np.empty((4, count + LANES), np.float32)
     for i in range(count):
@@ -72,20 +77,23 @@ def centered(position: Floats, weight: Float32, order: Ints) -> Float32:
 
 
 @kernel
-def _keys(position: Floats) -> Ints:
-    """Of 16 bits for each axis. Points that share a key are halved in their own order."""
-    x, y, z, side = _bounds(position)
+def _keys(position: Floats, cube: Cube, row_bits: int) -> Ints:
+    """Of up to 16 bits for each axis, followed by the row.
+
+    Points that share a key are halved in their own order.
+    """
+    x, y, z, side = cube
     keys, scale = np.empty(len(position), np.int64), 0xFFFF / side
     for i in range(len(position)):
         key = spread_bits(int((position[i, 0] - x) * scale)) << 2
         key |= spread_bits(int((position[i, 1] - y) * scale)) << 1
         key |= spread_bits(int((position[i, 2] - z) * scale))
-        keys[i] = key
+        keys[i] = key >> row_bits - 15 << row_bits | i
     return keys
 
 
 @kernel
-def _split(keys: Ints) -> tuple[Ints, Ints]:
+def _split(keys: Ints, group_size: int) -> tuple[Ints, Ints]:
     """Cut the sorted keys at the highest bit that differs. Return the nodes and the groups."""
     count = len(keys)
     span, groups = np.empty((2 * count, 3), np.int64), np.empty((count, 2), np.int64)
@@ -96,7 +104,7 @@ def _split(keys: Ints) -> tuple[Ints, Ints]:
         end = ends[waiting - 1]
         span[nodes, 0], span[nodes, 1], span[nodes, 2] = begin, end, nodes + 1
         nodes += 1
-        if begin == grouped and end - begin <= GROUP_SIZE:
+        if begin == grouped and end - begin <= group_size:
             groups[group_count, 0], groups[group_count, 1] = begin, end
             group_count, grouped = group_count + 1, end
         if end - begin <= LEAF_SIZE:

@@ -7,7 +7,15 @@ vectorised loop. The order of the input does not change the result.
 import numpy as np
 
 from halodb.compute.arrays import NO_WEIGHTS, Float32, Floats, Ints, Mask
-from halodb.compute.gravity.morton_tree import LANES, Tree, build_tree, centered
+from halodb.compute.gravity.morton_tree import (
+    GROUP_SIZE,
+    LANES,
+    SPARSE_GROUP_SIZE,
+    Tree,
+    bounds,
+    build_tree,
+    centered,
+)
 from halodb.compute.threads import kernel, kernel_with
 
 TOLERANCE = 4e-4  # the largest relative error that one node may add; in all it stays below 0.5%
@@ -50,7 +58,11 @@ def _potentials(
     _sum_directly(position, weight, start, targets, first, softening, depth)
     for i in np.flatnonzero(np.diff(first) >= DIRECT_BELOW):
         own = slice(start[i], start[i + 1])
-        _sum_groups(build_tree(position[own], weight[own]), softening[own], wanted[own], depth[own])
+        is_sparse = 4 * (first[i + 1] - first[i]) < own.stop - own.start
+        tree = build_tree(
+            position[own], weight[own], SPARSE_GROUP_SIZE if is_sparse else GROUP_SIZE
+        )
+        _sum_groups(tree, softening[own], wanted[own], depth[own])
     return depth
 
 
@@ -68,7 +80,8 @@ def _sum_directly(
     for i in range(len(start) - 1):
         if 0 < first[i + 1] - first[i] < DIRECT_BELOW:
             begin, end = start[i], start[i + 1]
-            sources = centered(position[begin:end], weight[begin:end], targets[:0])
+            own = position[begin:end]
+            sources = centered(own, bounds(own), weight[begin:end], targets[:0])
             for row in targets[first[i] : first[i + 1]]:
                 depth[row] = _sum_sources(sources, end - begin, row - begin, softening[row])
 
@@ -98,21 +111,25 @@ def _sum_groups(tree: Tree, softening: Floats, wanted: Mask, depth: Floats) -> N
     sum(m s^2) / r^3, is small beside the whole sum (after Salmon & Warren 1994)."""
     order, points, span, moments, groups = tree
     sources = np.empty((4, len(order) + LANES), np.float32)
-    middle, half = np.empty(3), np.empty(3)
+    middle, half, targets = np.empty(3), np.empty(3), np.empty(len(order) + 1, np.int64)
     for group in range(len(groups)):
         first, last = groups[group, 0], groups[group, 1]
-        is_wanted, softest = False, 0.0
+        target_count, softest = 0, 0.0
         for i in range(first, last):
-            is_wanted |= wanted[order[i]]
-            softest = max(softest, softening[order[i]])
-        if not is_wanted:
+            targets[target_count] = i
+            target_count += wanted[order[i]]
+        if not target_count:
             continue
         for axis in range(3):
-            low = high = points[axis, first]
-            for i in range(first, last):  # The group comes first, so that each knows its place.
-                low, high = min(low, points[axis, i]), max(high, points[axis, i])
-                sources[axis, i - first], sources[3, i - first] = points[axis, i], points[3, i]
+            low = high = points[axis, targets[0]]
+            for k in range(target_count):
+                low, high = min(low, points[axis, targets[k]]), max(high, points[axis, targets[k]])
             middle[axis], half[axis] = 0.5 * (high + low), 0.5 * (high - low)
+        for k in range(target_count):
+            softest = max(softest, softening[order[targets[k]]])
+        for axis in range(4):  # The group comes first, so that each target knows its place.
+            for i in range(np.uint64(last - first)):
+                sources[axis, i] = points[axis, np.uint64(first) + i]
         x, y, z, x_half, y_half, z_half = middle[0], middle[1], middle[2], half[0], half[1], half[2]
         reach = np.sqrt(x_half * x_half + y_half * y_half + z_half * z_half) + softest
         allowed = TOLERANCE * _least_depth(tree, x, y, z, reach)
@@ -142,11 +159,9 @@ def _sum_groups(tree: Tree, softening: Floats, wanted: Mask, depth: Floats) -> N
         for i in range(count, count + np.uint64(LANES)):
             for axis in range(4):
                 sources[axis, i] = 0
-        for i in range(first, last):
-            if wanted[order[i]]:
-                depth[order[i]] = _sum_sources(
-                    sources, np.int64(count), i - first, softening[order[i]]
-                )
+        for k in range(target_count):
+            row = order[targets[k]]
+            depth[row] = _sum_sources(sources, np.int64(count), targets[k] - first, softening[row])
 
 
 @kernel_with(fastmath={"reassoc", "contract", "nsz"}, _nrt=False)

@@ -27,7 +27,8 @@ class RadialBins(NamedTuple):
 @kernel
 def bin_radii(squares: Floats, radius: float, rows: Ints, weight: Float32) -> RadialBins:
     """Group the squared radii, up to `radius`, of these rows of `weight`."""
-    bins, is_mixed = 1 + len(squares) // 4, len(weight) > 0
+    # Only a few bins get sorted, so a large halo is best served by as few as stay in the cache.
+    bins, is_mixed = 1 + min(len(squares) // 4, 512 + len(squares) // 2048), len(weight) > 0
     scale = bins / (radius * radius)
     start = np.zeros(bins + 2, np.int64)
     for square in squares:
@@ -72,7 +73,7 @@ def outermost_count(profile: RadialBins, density: float) -> int:
 
 @accessor
 def _sort(values: Floats, weights: Float32, first: int, last: int) -> None:
-    """Shell sort: most bins hold a few values, but the innermost may hold thousands."""
+    """Shell sort: a bin may hold a few values, or thousands."""
     gap = 1
     while gap < (last - first) // 3:
         gap = 3 * gap + 1
