@@ -45,7 +45,8 @@ def ingest(
     quiet: QuietOption = False,
 ) -> None:
     """Read a run, measure its halos, and store it in a database."""
-    from halodb.ingest.runtime.memory import default_budget, keep_freed_memory, parse_size
+    from halodb.ingest.runtime.heap import keep_freed_memory
+    from halodb.ingest.runtime.memory import default_budget, parse_size
 
     keep_freed_memory(default_budget() if memory is None else parse_size(memory))
     halodb.ingest_run(

@@ -28,8 +28,23 @@ def other_species_within(grid: Grid, centers: Floats, radii: Floats) -> Ragged:
 
 
 def squares_from(grid: Grid, rows: Ragged, centers: Floats) -> Floats:
-    offsets = offsets_from(grid, *rows, centers)
-    return np.asarray(np.einsum("ij,ij->i", offsets, offsets))
+    return _squares_from(grid.position, grid.box, *rows, centers)
+
+
+@kernel
+def _squares_from(
+    position: Float32, box: float, rows: Ints, start: Ints, centers: Floats
+) -> Floats:
+    squares = np.empty(len(rows))
+    for k in range(len(centers)):
+        x, y, z = centers[k, 0], centers[k, 1], centers[k, 2]
+        for i in range(np.uint64(start[k]), np.uint64(start[k + 1])):
+            row = np.uint64(rows[i])
+            dx = nearest_image(position[row, 0] - x, box)
+            dy = nearest_image(position[row, 1] - y, box)
+            dz = nearest_image(position[row, 2] - z, box)
+            squares[i] = dx * dx + dy * dy + dz * dz
+    return squares
 
 
 @kernel
@@ -54,9 +69,11 @@ def rows_within(grid: Grid, centers: Floats, radii: Floats) -> tuple[Ints, Ints]
 def offsets_from(grid: Grid, rows: Ints, start: Ints, centers: Floats) -> Floats:
     position, box, offsets = grid.position, grid.box, np.empty((len(rows), 3))
     for k in range(len(centers)):
-        for i in range(start[k], start[k + 1]):
+        center = centers[k, 0], centers[k, 1], centers[k, 2]
+        for i in range(np.uint64(start[k]), np.uint64(start[k + 1])):
+            row = np.uint64(rows[i])
             for axis in range(3):
-                offsets[i, axis] = nearest_image(position[rows[i], axis] - centers[k, axis], box)
+                offsets[i, axis] = nearest_image(position[row, axis] - center[axis], box)
     return offsets
 
 

@@ -16,6 +16,7 @@ from halodb.ingest.measure.frame import Frame
 from halodb.ingest.measure.module import Module
 from halodb.ingest.measure.particles import ParticleSource
 from halodb.ingest.runtime.executor import Executor
+from halodb.ingest.runtime.heap import keeping_large_arrays
 
 AnyModule = Module | type[Module]
 
@@ -47,9 +48,10 @@ def run_modules(context: Context, modules: Sequence[Module]) -> None:
         if context.executor.is_remote:
             # Each snapshot in flight has its grid in the scratch folder, which limits their number.
             _run_overlapped(context, modules, advance, min(2 * context.executor.workers + 1, 8))
-        elif _may_overlap(context, modules):
+        elif needed := _memory_to_overlap(context, modules):
             halved = replace(context, executor=Executor(context.executor.memory // 2))
-            _run_overlapped(halved, modules, advance, 2)
+            with keeping_large_arrays(needed if 4 * needed <= context.executor.memory else 0):
+                _run_overlapped(halved, modules, advance, 2)
         else:
             for snapshot in snapshots:
                 _visit(context, snapshot, modules, lambda module, frame: module.measure(frame))
@@ -59,11 +61,15 @@ def run_modules(context: Context, modules: Sequence[Module]) -> None:
             module.finish()
 
 
-def _may_overlap(context: Context, modules: Sequence[Module]) -> bool:
-    """Threads idle while a step reads, writes or ends its largest halo. The next can use them."""
+def _memory_to_overlap(context: Context, modules: Sequence[Module]) -> float:
+    """What two snapshots at once take, or 0 if they should go one by one.
+
+    Threads idle while a step reads, writes or ends its largest halo. The next can use them.
+    """
     sources = [s for own in context.snapshots if (s := particle_source(own, modules, context.box))]
-    needed = max((whole_box_memory(source, modules) for source in sources), default=0)
-    return thread_count() > 1 and len(sources) > 1 and 4 * needed <= context.executor.memory
+    needed = 2 * max((whole_box_memory(source, modules) for source in sources), default=0)
+    may = thread_count() > 1 and len(sources) > 1 and 2 * needed <= context.executor.memory
+    return needed if may else 0
 
 
 def _check_precision(context: Context) -> None:

@@ -1,8 +1,6 @@
 """The memory budget of an ingest."""
 
-import ctypes
 import os
-import platform
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +10,6 @@ from halodb.store.errors import InputError
 # Python with Numba, Arrow and all compiled kernels loaded, before it holds any data.
 BASELINE = 300_000_000
 
-_KEPT = 256 << 20
 _PREFIXES = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 
@@ -45,22 +42,6 @@ def default_budget() -> int:
                     path = Path(f"/sys/fs/cgroup/{controllers}{folder}", name)
                     limits.append(int(path.read_text()))
     return int(0.8 * min(limits))
-
-
-def keep_freed_memory(budget: int) -> None:
-    """Have glibc keep what arrays free for the next ones, unless the budget is tight.
-
-    By itself it hands that back at once, and the system then spends a tenth of an ingest on
-    clearing new pages. This lasts as long as the process, and so only the command asks for it.
-    """
-    if budget >= 32 * _KEPT and platform.libc_ver()[0] == "glibc":
-        trim_threshold, top_pad, mmap_threshold = -1, -2, -3
-        for option, size in (
-            (trim_threshold, _KEPT),
-            (top_pad, 64 << 20),
-            (mmap_threshold, 32 << 20),
-        ):
-            ctypes.CDLL(None).mallopt(option, size)
 
 
 def working_memory(budget: int) -> int:
