@@ -7,6 +7,7 @@ import numpy as np
 
 from halodb.compute.arrays import Floats, Int32, Ints
 from halodb.compute.catalog.lookup import scramble
+from halodb.compute.prefetch import AHEAD, prefetch
 from halodb.compute.ragged import Ragged, Records, empty_lists
 from halodb.compute.sorting import sort_order
 from halodb.compute.threads import kernel, run_ranges
@@ -118,13 +119,18 @@ def _sorted_events(events: Records, window: Window) -> tuple[Floats, Floats, Int
         count += in_window and event["mass_ratio"] <= window.max_mass_ratio
     by_radius = sort_order(keys[:count])
     values, weights = np.empty((2, count)), np.empty((2, count))
+    masses = np.empty(count)
     for i in range(count):
-        event = events[rows[by_radius[i]]]
-        values[RADIUS, i], keys[i] = event["radius"], _bits(event["enclosed"])
+        by_radius[i] = rows[by_radius[i]]
+    for i in range(count):
+        prefetch(events, by_radius[min(i + AHEAD, count - 1)])
+        event = events[by_radius[i]]
+        values[RADIUS, i], masses[i] = event["radius"], event["enclosed"]
+        keys[i] = _bits(event["enclosed"])
         weights[RADIUS, i] = math.exp(-0.5 * ((event["time"] - window.time) / window.sigma) ** 2)
     by_mass = sort_order(keys[:count])
     for i in range(count):
-        values[MASS, i] = events[rows[by_radius[by_mass[i]]]]["enclosed"]
+        values[MASS, i] = masses[by_mass[i]]
         weights[MASS, i] = weights[RADIUS, by_mass[i]]
     return values, weights, by_mass
 

@@ -151,6 +151,9 @@ def _advance_host(
     t, step, width = orbit.last_four(epoch.times), len(epoch.times) - 1, rules.profile_bins + 1
     size = _bins(profile[0], profile[width], profile[2 * width], profile[3 * width])
     species, hubble_flow = grid.species, epoch.hubble_flow
+    # Beyond this squared distance, with room for rounding, a new particle is of no interest.
+    reach = 1.001 * max(rules.create_radius, 1.0) * halo["radius"]
+    out_of_reach = reach * reach if halo["role"] == HOST else -1.0
     for i in range(len(rows)):
         if i + 2 * AHEAD < len(rows):
             far, near = places[i + 2 * AHEAD], places[i + AHEAD]
@@ -163,7 +166,8 @@ def _advance_host(
                 prefetch(visitors, near + 1)  # A record may end in the next cache line.
             if len(tag_ids):
                 prefetch(tag_ratios, tag_places[i + AHEAD])
-        if not is_dark(species, rows[i]):
+        is_stranger = places[i] < 0 and (len(tag_ids) == 0 or tag_places[i] < 0)
+        if (is_stranger and squares[i] > out_of_reach) or not is_dark(species, rows[i]):
             continue
         row, distance = rows[i], math.sqrt(squares[i])
         scaled = distance / halo["radius"]
@@ -233,12 +237,18 @@ def _advance_host(
 
 @kernel
 def _known_ids(tracers: Records, visitors: Records) -> Ints:
-    """A particle that is both is found among the tracers, which come first."""
+    """The tracers' IDs, and then the visitors'.
+
+    A visitor that has a tracer is found through that. In its place stands the ID before it once
+    more, which costs a table no trip to memory.
+    """
     ids = np.empty(len(tracers) + len(visitors), np.int64)
+    has_tracer = np.zeros(len(visitors) + 1, np.uint8)
     for i in range(len(tracers)):
-        ids[i] = tracers[i]["id"]
+        ids[i], has_tracer[tracers[i]["visitor"] + 1] = tracers[i]["id"], 1
     for i in range(len(visitors)):
-        ids[len(tracers) + i] = visitors[i]["id"]
+        place = len(tracers) + i
+        ids[place] = ids[place - 1] if has_tracer[i + 1] else visitors[i]["id"]
     return ids
 
 
