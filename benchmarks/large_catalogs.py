@@ -2,8 +2,13 @@
 
 import statistics
 import time
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
 
+import duckdb
 import numpy as np
 import polars as pl
 from common import best_time, parser, report, run_python
@@ -32,6 +37,17 @@ TREE = (
         for name in ("peak_mass", "formation_time", "infall", "backsplash", "mass_loss")
     ),
 )
+PROFILES = f"""
+    CREATE TABLE mock_profiles AS
+    SELECT
+        b.simulation, b.snapshot, b.id, b.radius * pow(10, k / 10) AS radius,
+        b.radius * pow(10, (k - 1) / 10) AS inner_radius, b.mass * pow(10, k / 10) AS enclosed_mass,
+        b.mass / (4 * pi() * pow(b.radius, 3) * pow(10, k / 5)) AS density,
+        0.8 * density AS orbiting_density, -10.0 * k AS radial_velocity,
+        200.0 AS radial_dispersion, true AS is_converged
+    FROM boundaries AS b, range(-20, 10) AS bins(k)
+    WHERE b.definition = {MASS} AND NOT b.is_subhalo AND b.mass > 6e11;
+    CREATE OR REPLACE VIEW _stored_profiles AS FROM mock_profiles"""
 ASK = "import halodb, sys; halodb.open(sys.argv[1]).sql(sys.argv[2])"
 
 
@@ -78,23 +94,34 @@ def neighbors(data: Path) -> None:
     report("neighbors in SQL on 2.5 million halos, in GB", size, "at most 1", size <= 1, detail)
 
 
-def growth(calls: tuple[str, ...], small: Path, large: Path) -> None:
+@contextmanager
+def with_profiles(path: Path) -> Iterator[SimpleNamespace]:
+    """The mock has no particles, so plain DuckDB gets isothermal profiles for its large halos."""
+    with chdir(path), duckdb.connect() as connection:
+        connection.execute(Path("views.sql").read_text())
+        connection.execute(PROFILES)
+        yield SimpleNamespace(sql=lambda query: connection.sql(query).pl())
+
+
+def growth(calls: tuple[str, ...], small: Path, large: Path, opener: Any = halodb.open) -> None:
     """Every column is computed, but no row is sent to Python."""
-    with halodb.open(small) as first, halodb.open(large) as second:
-        for call in calls:
-            seconds = []
-            for db in (first, second):
+    for call in calls:
+        seconds = []
+        for path in (small, large):
+            with opener(path) as db:
                 db.sql(f"DESCRIBE FROM {call}")
                 began = time.perf_counter()
                 db.sql(f"SELECT max(COLUMNS(*)) FROM {call}")
                 seconds.append(time.perf_counter() - began)
-            ratio, detail = seconds[1] / seconds[0], f"{seconds[1]:.2f} s."
-            report(f"{call}, on four times the rows", ratio, "at most 6", ratio <= 6, detail)
+        ratio, detail = seconds[1] / seconds[0], f"{seconds[1]:.2f} s."
+        report(f"{call}, on four times the rows", ratio, "at most 6", ratio <= 6, detail)
 
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--parts", nargs="*", default=["neighbors", "snapshot", "tree"])
+    options.add_argument(
+        "--parts", nargs="*", default=["neighbors", "snapshot", "profiles", "tree"]
+    )
     arguments = options.parse_args()
     data, parts = arguments.data, arguments.parts
     data.mkdir(parents=True, exist_ok=True)
@@ -102,6 +129,9 @@ def main() -> None:
         neighbors(data)
     if "snapshot" in parts:
         growth(ONE_SNAPSHOT, mock(data, 625_000, 1), mock(data, 2_500_000, 1))
+    if "profiles" in parts:
+        sizes = mock(data, 625_000, 1), mock(data, 2_500_000, 1)
+        growth((f"stacked_profile({MASS})",), *sizes, with_profiles)
     if "tree" in parts:
         growth(TREE, mock(data, 62_500, 40), mock(data, 250_000, 40))
 

@@ -41,10 +41,10 @@ def whole_box_memory(source: ParticleSource, modules: Sequence[AnyModule]) -> fl
 
 
 def run_modules(context: Context, modules: Sequence[Module]) -> None:
-    snapshots = context.snapshots if modules else ()
-    if modules:
-        _check_precision(context)
-    with context.report.progress("Measuring halos", len(snapshots)) as advance:
+    if not modules:
+        return
+    _check_precision(context)
+    with context.report.progress("Measuring halos", len(context.snapshots)) as advance:
         if context.executor.is_remote:
             # Each snapshot in flight has its grid in the scratch folder, which limits their number.
             _run_overlapped(context, modules, advance, min(2 * context.executor.workers + 1, 8))
@@ -53,7 +53,7 @@ def run_modules(context: Context, modules: Sequence[Module]) -> None:
             with keeping_large_arrays(needed if 4 * needed <= context.executor.memory else 0):
                 _run_overlapped(halved, modules, advance, 2)
         else:
-            for snapshot in snapshots:
+            for snapshot in context.snapshots:
                 _visit(context, snapshot, modules, lambda module, frame: module.measure(frame))
                 advance()
     with in_turns(context.has_small_catalogs):
