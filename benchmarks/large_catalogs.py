@@ -46,7 +46,7 @@ PROFILES = f"""
         0.8 * density AS orbiting_density, -10.0 * k AS radial_velocity,
         200.0 AS radial_dispersion, true AS is_converged
     FROM boundaries AS b, range(-20, 10) AS bins(k)
-    WHERE b.definition = {MASS} AND NOT b.is_subhalo AND b.mass > 6e11;
+    WHERE b.definition = {MASS} AND b.mass > 6e11;
     CREATE OR REPLACE VIEW _stored_profiles AS FROM mock_profiles"""
 ASK = "import halodb, sys; halodb.open(sys.argv[1]).sql(sys.argv[2])"
 

@@ -50,8 +50,12 @@ def spread(per_list: Records, lists: Ragged) -> Records:
 
 def only(lists: Ragged, wanted: Mask) -> Ragged:
     """The same lists, with all but the wanted ones emptied."""
-    values = lists.values.compress(spread(wanted, lists))
-    return Ragged(values, starts(lists.lengths * wanted))
+    start = starts(lists.lengths * wanted)
+    values = np.empty(start[-1], lists.values.dtype)
+    if len(values):
+        offset = lists.start[:-1] * values.itemsize
+        _copy_values(_bytes(lists.values), offset, values, start[:-1], start[1:])
+    return Ragged(values, start)
 
 
 def sort_lists(lists: Ragged) -> Ragged:

@@ -66,11 +66,11 @@ def bound_masses(
     while True:
         bound = keep(rows, is_bound(grid, rows, centers, velocities, epoch, bound_factor))
         shrank = iterate & (np.diff(bound.start) < np.diff(rows.start))
-        settled.append(only(bound, ~shrank))
-        rows = only(bound, shrank)
         if not shrank.any():
             break
-    rows = merge(*settled)
+        settled.append(only(bound, ~shrank))
+        rows = only(bound, shrank)
+    rows = merge(*settled, bound) if settled else bound
     squares = squares_from(grid, rows, centers)
     return masses_above(squares, rows.start, weights_of(grid, rows.values), densities)
 

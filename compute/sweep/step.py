@@ -49,9 +49,8 @@ def advance(
         members = _members_to_track(halos, old, arrivals)
         tracking = track_members(grid, halos, members, densities, epoch, rules)
     state = State(tracers, visitors, profiles, _extend_paths(halos, old.path), tracking.members)
-    seen = visitors.values
-    turned = keep(Ragged(seen["id"], visitors.start), seen["phase"] == TURNS_NOW)
-    return Outcome(state, events, turned, tracking)
+    turned = keep(visitors, visitors.values["phase"] == TURNS_NOW)
+    return Outcome(state, events, Ragged(turned.values["id"].copy(), turned.start), tracking)
 
 
 def _members_to_track(halos: Records, old: State, arrivals: Ragged) -> Ragged:
