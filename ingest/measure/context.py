@@ -5,6 +5,7 @@ from pathlib import Path
 
 from halodb.compute.background.cosmology import Cosmology
 from halodb.compute.catalog.halos import Centres, Halos
+from halodb.compute.compiler import MAKES_PARTS
 from halodb.compute.space.particles import DARK
 from halodb.ingest.catalogs.definitions import Finder
 from halodb.ingest.catalogs.ranking import RANK_BY, ranks
@@ -61,8 +62,11 @@ class Context:
 
     @property
     def has_small_catalogs(self) -> bool:
-        """Then the work on them is mostly Python, in which threads do best to take turns."""
-        return self.most_halos < SMALL_CATALOG and not self.executor.is_remote
+        """Then the work on them is mostly Python, in which threads do best to take turns.
+
+        Only our own kind of kernel gives up its turn, so without that none counts as small.
+        """
+        return MAKES_PARTS and self.most_halos < SMALL_CATALOG and not self.executor.is_remote
 
     @property
     def is_zoom(self) -> bool:
