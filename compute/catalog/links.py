@@ -7,9 +7,9 @@ from halodb.compute.arrays import Floats, Ints
 
 def follow_links(links: Ints, rows: Ints) -> Ints:
     """`links[rows]`, where a row of -1 gives -1."""
-    if not len(links):
-        return np.full(len(rows), -1, np.int64)
-    return np.where(rows >= 0, links.take(np.maximum(rows, 0)), np.int64(-1))
+    out = np.full(len(rows), -1, np.int64)
+    out[rows >= 0] = links[rows[rows >= 0]]
+    return out
 
 
 def successors(progenitor: Ints, count: int) -> Ints:

@@ -1,6 +1,5 @@
 """Lists of many halos in files. Each job writes one shard, and reads from any number of them."""
 
-import io
 import mmap
 import os
 import threading
@@ -42,7 +41,7 @@ class ShardWriter:
             file.seek(offset)
             for kind, (values, start) in enumerate(lists):
                 self._spans[places, kind, 0] = offset + start[:-1] * values.itemsize
-                self._spans[places, kind, 1] = start[1:] - start[:-1]
+                self._spans[places, kind, 1] = np.diff(start)
                 offset += file.write(np.ascontiguousarray(values).view(np.uint8).data)
 
     def finish(self, arrays: Mapping[str, Records] | None = None) -> None:
@@ -59,14 +58,10 @@ def find_lists(
 ) -> tuple[Ints, Ints]:
     """`Shelf.shard` and `Shelf.spans`, from the arrays and the last row of each shard."""
     size = 2 + max([rows.max(initial=-1), *last_rows])
-    shard, place = np.full((2, size), -1)
-    spans, count = [], 0
+    shard, spans = np.full(size, -1), np.zeros((size, kinds, 2), np.int64)
     for number, index in enumerate(indices):
-        own = index["rows"]
-        shard[own], place[own] = number, np.arange(count, count := count + len(own))
-        spans.append(index["spans"][:, :kinds])
-    spans.append(np.zeros((1, kinds, 2), np.int64))
-    return shard[rows], np.concatenate(spans).take(place[rows], axis=0)
+        shard[index["rows"]], spans[index["rows"]] = number, index["spans"][:, :kinds]
+    return shard[rows], spans[rows]
 
 
 @dataclass(frozen=True)
@@ -91,26 +86,20 @@ class Shelf:
         offset, length = self.spans[:, kind].T
         start = starts(length)
         lists = Ragged(np.empty(start[-1], dtype), start)
-        (filled,) = length.nonzero()
-        for index in np.bincount(self.shard[filled]).nonzero()[0]:
-            places = filled[self.shard[filled] == index]
-            is_long = length[places] >= _LONG_LIST // dtype.itemsize
-            with self.paths[index].open("rb", buffering=0) as file:
+        for index in np.flatnonzero(np.bincount(self.shard[length > 0])):
+            places = np.flatnonzero((self.shard == index) & (length > 0))
+            is_long = length[places] * dtype.itemsize >= _LONG_LIST
+            with self.paths[index].open("rb") as file:  # The pages go when the map does.
                 for place in places[is_long]:
+                    file.seek(offset[place])
                     target = lists.values[start[place] : start[place + 1]].view(np.uint8)
-                    _read_into(file, offset[place], target.data)
-                pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)  # They go with it.
-            places = places[~is_long]
-            copy_lists(np.frombuffer(pages, np.uint8), offset[places], lists, places)
+                    if file.readinto(target.data) != len(target):
+                        raise ValueError("a list reaches past the end of its source")
+                source = np.frombuffer(
+                    mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8
+                )
+            copy_lists(source, offset[places[~is_long]], lists, places[~is_long])
         return lists
-
-
-def _read_into(file: io.FileIO, offset: int, target: memoryview) -> None:
-    file.seek(offset)
-    while target:
-        if not (count := file.readinto(target)):
-            raise ValueError("a list reaches past the end of its source")
-        target = target[count:]
 
 
 @dataclass(frozen=True)
