@@ -3,7 +3,7 @@
 import statistics
 import time
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -97,24 +97,24 @@ def neighbors(data: Path) -> None:
 @contextmanager
 def with_profiles(path: Path) -> Iterator[SimpleNamespace]:
     """The mock has no particles, so plain DuckDB gets isothermal profiles for its large halos."""
-    with chdir(path), duckdb.connect() as connection:
-        connection.execute(Path("views.sql").read_text())
+    with duckdb.connect(config={"file_search_path": str(path)}) as connection:
+        connection.execute((path / "views.sql").read_text())
         connection.execute(PROFILES)
         yield SimpleNamespace(sql=lambda query: connection.sql(query).pl())
 
 
 def growth(calls: tuple[str, ...], small: Path, large: Path, opener: Any = halodb.open) -> None:
     """Every column is computed, but no row is sent to Python."""
-    for call in calls:
-        seconds = []
-        for path in (small, large):
-            with opener(path) as db:
+    with opener(small) as first, opener(large) as second:
+        for call in calls:
+            seconds = []
+            for db in (first, second):
                 db.sql(f"DESCRIBE FROM {call}")
                 began = time.perf_counter()
                 db.sql(f"SELECT max(COLUMNS(*)) FROM {call}")
                 seconds.append(time.perf_counter() - began)
-        ratio, detail = seconds[1] / seconds[0], f"{seconds[1]:.2f} s."
-        report(f"{call}, on four times the rows", ratio, "at most 6", ratio <= 6, detail)
+            ratio, detail = seconds[1] / seconds[0], f"{seconds[1]:.2f} s."
+            report(f"{call}, on four times the rows", ratio, "at most 6", ratio <= 6, detail)
 
 
 def main() -> None:

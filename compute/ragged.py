@@ -85,9 +85,7 @@ def copy_lists(source: Bytes, offset: Ints, out: Ragged, rows: Ints) -> None:
 
 def merge(*parts: Ragged) -> Ragged:
     """For each halo, its lists from all parts end to end."""
-    start = parts[0].start - parts[0].start[0]
-    for part in parts[1:]:
-        start += part.start - part.start[0]
+    start = starts(np.sum([part.lengths for part in parts], axis=0))
     values, begin = np.empty(start[-1], parts[0].values.dtype), start[:-1]
     for part in parts:
         if part.start[-1] > part.start[0]:

@@ -46,7 +46,7 @@ def restore_sizes(root: Path, stored: StoredSimulation, value: Any, path: Path) 
         snapshot, counts = value[SIZES]["snapshot"], dict(value[SIZES]["counts"])
         found: dict[str, list[pa.Table]] = {name: [] for name in counts}
         for file in stored.tables["boundaries"].files:
-            if f"/snapshot={snapshot}/" in file.path:
+            if file.snapshot == snapshot:
                 _collect(root, file, found)
         tables = {name: pa.concat_tables(parts)[: counts[name]] for name, parts in found.items()}
         sizes = {name: (to_numpy(t["radius"]), to_numpy(t["mass"])) for name, t in tables.items()}

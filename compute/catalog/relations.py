@@ -12,7 +12,7 @@ import numpy as np
 
 from halodb.compute.arrays import Floats, Ints
 from halodb.compute.catalog.links import chain_ends
-from halodb.compute.space.grid import Grid, build_grid, nearest_image, sphere_runs
+from halodb.compute.space.grid import Grid, build_grid, nearest_image, rows_in, sphere_runs
 from halodb.compute.threads import kernel, run_ranges
 
 
@@ -90,9 +90,7 @@ def _find_pairs(
             continue
         x, y, z = position[parent, 0], position[parent, 1], position[parent, 2]
         runs = sphere_runs(grid, x, y, z, reach[parent] + 2e-7 * box)  # Cells come from float32.
-        most = count
-        for run in range(len(runs)):
-            most += runs[run, 1] - runs[run, 0]
+        most = count + rows_in(runs)
         if most > len(found):
             found = _enlarged(found, 2 * most)
         for run in range(len(runs)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from halodb.compute.arrays import Float32, Floats, Ints, Mask
 from halodb.compute.ragged import Ragged, keep
-from halodb.compute.space.grid import Grid, gather_sphere, nearest_image, sphere_runs
+from halodb.compute.space.grid import Grid, gather_sphere, nearest_image, rows_in, sphere_runs
 from halodb.compute.space.particles import DARK, weight_of
 from halodb.compute.threads import kernel
 
@@ -53,8 +53,7 @@ def rows_within(grid: Grid, centers: Floats, radii: Floats) -> tuple[Ints, Ints]
     most = 0
     for k in range(len(radii)):
         runs = sphere_runs(grid, centers[k, 0], centers[k, 1], centers[k, 2], radii[k])
-        for run in range(len(runs)):
-            most += runs[run, 1] - runs[run, 0]
+        most += rows_in(runs)
     rows, start = np.empty(most, np.int64), np.empty(len(radii) + 1, np.int64)
     start[0] = count = 0
     for k in range(len(radii)):

@@ -170,14 +170,21 @@ def sphere_runs(grid: Grid, x: float, y: float, z: float, radius: float) -> Ints
     return runs[:count]
 
 
+@accessor
+def rows_in(runs: Ints) -> int:
+    """How many rows these ranges hold."""
+    total = 0
+    for run in range(len(runs)):
+        total += runs[run, 1] - runs[run, 0]
+    return total
+
+
 @kernel
 def gather_sphere(grid: Grid, x: float, y: float, z: float, radius: float) -> tuple[Ints, Floats]:
     """The rows within `radius` of a centre in `[0, box]`, and their squared distances."""
     runs = sphere_runs(grid, x, y, z, radius)
     position, box = grid.position, grid.box
-    most = 1
-    for run in range(len(runs)):
-        most += runs[run, 1] - runs[run, 0]
+    most = 1 + rows_in(runs)
     rows = np.empty(most, np.int64)
     squares = np.empty(most, np.float64)
     count = 0

@@ -114,19 +114,14 @@ def _sorted_events(events: Records, window: Window) -> tuple[Floats, Floats, Int
     for i in range(len(events)):
         event = events[i]
         rows[count] = i
-        keys[count] = _bits(event["radius"])
+        keys[count] = _bits(event["radius"]) << 32 | _bits(event["time"])
         in_window = window.begin <= event["time"] <= window.end
         count += in_window and event["mass_ratio"] <= window.max_mass_ratio
     by_radius = sort_order(keys[:count])
     values, weights = np.empty((2, count)), np.empty((2, count))
     masses = np.empty(count)
-    first, last = 0, -1
     for i in range(count):
-        key, row, slot = keys[by_radius[i]], rows[by_radius[i]], i
-        first = first if key == last else i  # of the events at this radius, which go by time
-        while slot > first and events[by_radius[slot - 1]]["time"] > events[row]["time"]:
-            by_radius[slot], slot = by_radius[slot - 1], slot - 1
-        by_radius[slot], last = row, key
+        by_radius[i] = rows[by_radius[i]]
     for i in range(count):
         prefetch(events, by_radius[min(i + AHEAD, count - 1)])
         event = events[by_radius[i]]

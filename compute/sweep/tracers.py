@@ -9,7 +9,7 @@ from halodb.compute.arrays import Float32, Floats, Ints
 from halodb.compute.catalog.lookup import places_of
 from halodb.compute.prefetch import AHEAD, prefetch
 from halodb.compute.ragged import Ragged, Records, starts
-from halodb.compute.space.grid import Grid, gather_sphere, nearest_image, sphere_runs
+from halodb.compute.space.grid import Grid, gather_sphere, nearest_image, rows_in, sphere_runs
 from halodb.compute.space.particles import accessor, is_dark
 from halodb.compute.sweep import orbit
 from halodb.compute.sweep.plan import FLYBY, GHOST, HOST
@@ -70,8 +70,7 @@ def _most_particles(grid: Grid, halos: Records, reach: float) -> int:
     for halo in halos:
         if halo["role"] <= FLYBY:
             runs = sphere_runs(grid, halo["x"], halo["y"], halo["z"], reach * halo["radius"])
-            for run in range(len(runs)):
-                total += runs[run, 1] - runs[run, 0]
+            total += rows_in(runs)
     return total
 
 
@@ -151,9 +150,6 @@ def _advance_host(
     t, step, width = orbit.last_four(epoch.times), len(epoch.times) - 1, rules.profile_bins + 1
     size = _bins(profile[0], profile[width], profile[2 * width], profile[3 * width])
     species, hubble_flow = grid.species, epoch.hubble_flow
-    # Beyond this squared distance, with room for rounding, a new particle is of no interest.
-    reach = 1.001 * max(rules.create_radius, 1.0) * halo["radius"]
-    out_of_reach = reach * reach if halo["role"] == HOST else -1.0
     for i in range(len(rows)):
         if i + 2 * AHEAD < len(rows):
             far, near = places[i + 2 * AHEAD], places[i + AHEAD]
@@ -166,8 +162,7 @@ def _advance_host(
                 prefetch(visitors, near + 1)  # A record may end in the next cache line.
             if len(tag_ids):
                 prefetch(tag_ratios, tag_places[i + AHEAD])
-        is_stranger = places[i] < 0 and (len(tag_ids) == 0 or tag_places[i] < 0)
-        if (is_stranger and squares[i] > out_of_reach) or not is_dark(species, rows[i]):
+        if not is_dark(species, rows[i]):
             continue
         row, distance = rows[i], math.sqrt(squares[i])
         scaled = distance / halo["radius"]

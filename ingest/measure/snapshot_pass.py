@@ -44,13 +44,16 @@ def run_modules(context: Context, modules: Sequence[Module]) -> None:
     if not modules:
         return
     _check_precision(context)
+    sources = (particle_source(snapshot, modules, context.box) for snapshot in context.snapshots)
+    needs = [whole_box_memory(source, modules) for source in sources if source]
     with context.report.progress("Measuring halos", len(context.snapshots)) as advance:
         if context.executor.is_remote:
             # Each snapshot in flight has its grid in the scratch folder, which limits their number.
             _run_overlapped(context, modules, advance, min(2 * context.executor.workers + 1, 8))
-        elif needed := _memory_to_overlap(context, modules):
+        elif _may_overlap(context, needs):
             halved = replace(context, executor=Executor(context.executor.memory // 2))
-            with keeping_large_arrays(needed if 4 * needed <= context.executor.memory else 0):
+            both = 2 * max(needs)
+            with keeping_large_arrays(both if 4 * both <= context.executor.memory else 0):
                 _run_overlapped(halved, modules, advance, 2)
         else:
             for snapshot in context.snapshots:
@@ -61,15 +64,9 @@ def run_modules(context: Context, modules: Sequence[Module]) -> None:
             module.finish()
 
 
-def _memory_to_overlap(context: Context, modules: Sequence[Module]) -> float:
-    """What two snapshots at once take, or 0 if they should go one by one.
-
-    Threads idle while a step reads, writes or ends its largest halo. The next can use them.
-    """
-    sources = [s for own in context.snapshots if (s := particle_source(own, modules, context.box))]
-    needed = 2 * max((whole_box_memory(source, modules) for source in sources), default=0)
-    may = thread_count() > 1 and len(sources) > 1 and 2 * needed <= context.executor.memory
-    return needed if may else 0
+def _may_overlap(context: Context, needs: Sequence[float]) -> bool:
+    """Threads idle while a step reads, writes or ends its largest halo. The next can use them."""
+    return thread_count() > 1 and len(needs) > 1 and 4 * max(needs) <= context.executor.memory
 
 
 def _check_precision(context: Context) -> None:
